@@ -1,0 +1,1 @@
+"""Everything that is learned: networks, training recipes and the shipped weights."""

@@ -1,0 +1,46 @@
+"""How long a search may run and how much memory it may take."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from crpgym.errors import check_number
+
+
+@dataclass(frozen=True)
+class Limits:
+    """`seconds` of search (None for no limit) and `megabytes` of tables, for each instance.
+
+    With `cpu_time`, seconds are those of this process on a core, which other work on the machine does not shorten.
+    """
+
+    seconds: float | None = None
+    megabytes: float = 2048
+    cpu_time: bool = False
+
+    def __post_init__(self) -> None:
+        if self.seconds is not None and self.seconds != math.inf:
+            check_number("the time limit", self.seconds, 0)
+        check_number("the memory limit", self.megabytes, 1)
+
+    def start(self) -> "Deadline":
+        """Start the clock. Compile the kernels first: compilation does not count."""
+        clock = time.process_time if self.cpu_time else time.perf_counter
+        return Deadline(clock, clock(), math.inf if self.seconds is None else self.seconds)
+
+
+@dataclass(frozen=True)
+class Deadline:
+    clock: Callable[[], float]
+    started: float
+    seconds: float
+
+    def elapsed(self) -> float:
+        return self.clock() - self.started
+
+    def remaining(self) -> float:
+        return max(0.0, self.seconds - self.elapsed())
+
+    def expired(self) -> bool:
+        return self.elapsed() >= self.seconds

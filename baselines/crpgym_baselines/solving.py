@@ -1,0 +1,46 @@
+"""One entry to every solver."""
+
+import inspect
+from pkgutil import resolve_name
+from typing import Any
+
+from crpgym.errors import CrpgymError, check_choice
+from crpgym.instance import Instance
+from crpgym.models import make_problem, parameter_names
+from crpgym.solution import Solution
+from crpgym_baselines.catalog import METHODS
+from crpgym_baselines.limits import Limits
+
+
+def solve(
+    instance: Instance,
+    model: str = "online",
+    *,
+    method: str | None = None,
+    time_limit: float | None = None,
+    memory_limit: float = 2048,
+    cpu_time: bool = False,
+    **options: Any,
+) -> Solution:
+    """The least expected cost of `instance`, or bounds on it when a limit is reached.
+
+    Args:
+        instance: The bay.
+        model: What is revealed when.
+        method: The solver; by default the strongest one for the model.
+        time_limit: Seconds of search, compilation excluded.
+        memory_limit: Megabytes for the solver's tables.
+        cpu_time: Count the process's CPU time instead of wall time.
+        options: The model's parameters, such as `alpha`, and the method's options, such as `epsilon`.
+    """
+    parameters = {name: options.pop(name, None) for name in parameter_names(model)}
+    problem = make_problem(instance, model, **parameters)
+    methods = METHODS[model]
+    method = next(iter(methods)) if method is None else check_choice(f"{model} method", method, methods)
+    function = resolve_name(methods[method])
+    accepted = list(inspect.signature(function).parameters)[2:]
+    for name in options.keys() - set(accepted):
+        takes = ", ".join([*parameters, *accepted]) or "none"
+        raise CrpgymError(f"the {model} model with method {method} has no option {name!r}: it takes {takes}")
+    solution: Solution = function(problem, Limits(time_limit, memory_limit, cpu_time), **options)
+    return solution

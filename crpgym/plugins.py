@@ -1,0 +1,37 @@
+"""Solvers and named policies, found through the `crpgym.plugins` entry points.
+
+A plugin is a module with `POLICIES`: for each model, names mapped to "module:factory", where `factory(model)` makes
+the policy. One plugin also has `SOLVE`, the "module:function" of the oracle.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from importlib.metadata import entry_points
+from pkgutil import resolve_name
+from types import ModuleType
+from typing import Any
+
+from crpgym.errors import CrpgymError
+from crpgym.solution import Solution
+
+
+@cache
+def _plugins() -> list[ModuleType]:
+    points = sorted(entry_points(group="crpgym.plugins"), key=lambda point: point.name != "baselines")
+    if not points:
+        raise CrpgymError("crpgym is not installed, so its solvers and policies cannot be found: run pip install .")
+    return [point.load() for point in points]
+
+
+def policy_targets(model: str) -> dict[str, str]:
+    return {name: target for plugin in _plugins() for name, target in plugin.POLICIES.get(model, {}).items()}
+
+
+def policy_factory(name: str, model: str) -> Callable[..., Any]:
+    factory: Callable[..., Any] = resolve_name(policy_targets(model)[name])
+    return factory
+
+
+def oracle() -> Callable[..., Solution]:
+    solve: Callable[..., Solution] = resolve_name(_plugins()[0].SOLVE)
+    return solve
