@@ -1,0 +1,210 @@
+"""The formats of the public instance sets, in all of which a line is a stack from the bottom up."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
+from pathlib import Path
+from typing import NamedTuple
+
+from crpgym.errors import CrpgymError, check_integer
+from crpgym.formats.source import Notice, Source, whole_number
+from crpgym.instance import MAX_STACKS, MAX_TIERS, Instance
+
+TITLE_LINES = 50  # how far down the header may be
+_COMMENT = re.compile(r"(?:#|//|^\s*%).*")
+_WORD = re.compile(r'[^\s,;:=|"]+')
+_STATED_TIERS = re.compile(r"^[ \t]*#[ \t]*tiers[ \t]*[:=][ \t]*(\d{1,9})[ \t]*$", re.IGNORECASE | re.MULTILINE)
+_KEYS = {"width": "stacks", "stacks": "stacks", "height": "tiers", "tiers": "tiers", "containers": "containers"}
+
+
+class Line(NamedTuple):
+    number: int
+    words: list[str]
+
+
+class Row(NamedTuple):
+    line: int
+    labels: list[int]
+
+
+def parse(source: Source) -> list[Instance]:
+    lines = _lines(source.text)
+    for line in islice(lines, TITLE_LINES):
+        words = line.words
+        numeric = [whole_number(word) is not None for word in words]
+        if all(numeric) and len(words) in (2, 3):
+            return [_caserta(source, line, lines)]
+        if len(words) >= 6 and all(numeric[-5:]) and (len(words) == 6 or not numeric[-6]):
+            return _ku_arthanari(source, line, lines)
+        if words[0].lower() in _KEYS and numeric == [False, True]:
+            return [_keyed(source, line, lines)]
+        if len(words) > 1 and all(numeric):
+            raise source.error(line.number, "expected a header, such as 'stacks containers', before the first stack")
+    raise source.error(1, "no bay found: expected a header such as 'stack,tier,window' or 'stacks containers'")
+
+
+def _lines(text: str) -> Iterator[Line]:
+    for number, line in enumerate(text.split("\n"), 1):
+        if words := _WORD.findall(_COMMENT.sub("", line)):
+            yield Line(number, words)
+
+
+def _numbers(source: Source, line: Line) -> list[int]:
+    if len(line.words) > 3 + 2 * MAX_TIERS:
+        raise source.error(line.number, f"the line is too long for a stack within the limit of {MAX_TIERS} tiers")
+    return [source.whole(line.number, "every entry", word) for word in line.words]
+
+
+def _stack_lines(source: Source, header: Line, lines: Iterator[Line], count: int) -> Iterator[tuple[int, list[int]]]:
+    """The numbers on each of the `count` lines that the header announces."""
+    last, found = header, 0
+    for last in lines:
+        if found == count:
+            raise source.error(last.number, f"the header gives {count} stacks, but more lines follow")
+        found += 1
+        yield last.number, _numbers(source, last)
+    if found < count:
+        raise source.error(last.number, f"the file is cut off: it has {found} of the header's {count} stacks")
+
+
+def _check_header(source: Source, line: int, stacks: int, tiers: int | None) -> None:
+    with source.at(line):
+        check_integer("the number of stacks", stacks, 1, MAX_STACKS)
+        if tiers is not None:
+            check_integer("tiers", source.options.tiers or tiers, 1, MAX_TIERS)
+
+
+def _row(source: Source, line: int, height: int, labels: list[int]) -> Row:
+    if len(labels) != height:
+        hint = ": is the file cut off?" if len(labels) < height else ""
+        raise source.error(line, f"the stack's height is {height}, but the line lists {len(labels)} containers{hint}")
+    return Row(line, labels)
+
+
+def _check_count(source: Source, line: int, containers: int, rows: Sequence[Row]) -> None:
+    found = sum(len(row.labels) for row in rows)
+    if found != containers:
+        raise source.error(line, f"the header gives {containers} containers, but the stacks hold {found}")
+
+
+def _instance(source: Source, line: int, rows: Sequence[Row], tiers: int, name: str) -> Instance:
+    tiers = source.options.tiers or tiers
+    for row in rows:
+        if len(row.labels) > tiers:
+            cause = f"the stack holds {len(row.labels)} containers, above the limit of {tiers} tiers: raise --tiers"
+            raise source.error(row.line, cause)
+    with source.at(line):
+        return Instance([row.labels for row in rows], tiers, name)
+
+
+def _caserta(source: Source, header: Line, lines: Iterator[Line]) -> Instance:
+    stacks, *stated, containers = _numbers(source, header)
+    if not stated and (comment := _STATED_TIERS.search(source.text)):
+        stated = [int(comment[1])]
+    tiers = stated[0] if stated else source.options.tiers
+    _check_header(source, header.number, stacks, tiers)
+    rows = [_row(source, line, row[0], row[1:]) for line, row in _stack_lines(source, header, lines, stacks)]
+    _check_count(source, header.number, containers, rows)
+    if tiers is None:
+        implied = _implied_tiers(source.path, [row.labels for row in rows])
+        if implied is None:
+            raise source.error(header.number, "the file has no height limit: give one with --tiers")
+        tiers, reason = implied
+        source.notice(reason.kind, f"no height limit in the file, so tiers = {tiers} {reason.text}; --tiers overrides")
+    return _instance(source, header.number, rows, tiers, source.path.stem)
+
+
+def _implied_tiers(path: Path, stacks: Sequence[Sequence[int]]) -> tuple[int, Notice] | None:
+    """The height limit that a public set's convention gives this bay. A name counts only if it describes the bay."""
+    labels = list(chain.from_iterable(stacks))
+    if named := re.match(rf"cpmp_{len(stacks)}_(\d+)_{len(labels)}(?!\d)", path.name, re.IGNORECASE):
+        return int(named[1]), Notice("file name", "from the file name")
+    if named := re.fullmatch(rf"(\d+)-{len(stacks)}-{len(labels)}", path.resolve().parent.name):
+        return int(named[1]), Notice("folder name", "from the folder name")
+    if labels and len(set(map(len, stacks))) == 1 and len(set(labels)) == len(labels):
+        return len(stacks[0]) + 2, Notice("convention", "by the convention of Caserta et al. (filled height + 2)")
+    return None
+
+
+def _ku_arthanari(source: Source, header: Line, lines: Iterator[Line]) -> list[Instance]:
+    # The header's count of windows is wrong in 185 of the published files, so it is not checked.
+    bays, stacks, tiers, containers, _ = _numbers(source, Line(header.number, header.words[-5:]))
+    _check_header(source, header.number, stacks, tiers)
+    if bays == 0:
+        raise source.error(header.number, "the header gives 0 bays")
+    found: dict[int, dict[int, Row]] = {}
+    for line, numbers in _stack_lines(source, header, lines, bays * stacks):
+        if len(numbers) < 3 or len(numbers) % 2 == 0:
+            raise source.error(line, "expected 'bay stack height' and two labels a container: is the file cut off?")
+        bay, stack, height, *pairs = numbers
+        row = _row(source, line, height, pairs[::2])
+        if pairs[::2] != pairs[1::2]:
+            raise source.error(line, "the two labels of a container must be equal: is the file cut off?")
+        if found.setdefault(bay, {}).setdefault(stack, row) is not row:
+            raise source.error(line, f"stack {stack} of bay {bay} is already on line {found[bay][stack].line}")
+    for bay, rows in found.items():
+        if len(rows) != stacks:
+            raise source.error(header.number, f"the header gives {stacks} stacks, but bay {bay} has {len(rows)}")
+    _check_count(source, header.number, containers, [row for rows in found.values() for row in rows.values()])
+    return [
+        _instance(source, header.number, [rows[stack] for stack in sorted(rows)], tiers, source.bay_name(bay, bays > 1))
+        for bay, rows in sorted(found.items())
+    ]
+
+
+def _keyed(source: Source, header: Line, lines: Iterator[Line]) -> Instance:
+    stated: dict[str, tuple[int, int]] = {}
+    found: dict[int, Row] = {}
+    for line in chain([header], lines):
+        key = line.words[0].lower()
+        if key == "label":
+            continue
+        if key != "stack" and key not in _KEYS:
+            raise source.error(line.number, f"expected Width, Height, Containers or Stack, not {line.words[0][:40]!r}")
+        first, *labels = _numbers(source, Line(line.number, line.words[1:] or [""]))
+        if key != "stack":
+            stated[_KEYS[key]] = line.number, first
+        elif first in found:
+            raise source.error(line.number, f"stack {first} is already on line {found[first].line}")
+        else:
+            found[first] = Row(line.number, labels)
+            _check_header(source, line.number, len(found), None)
+    rows = [found[stack] for stack in sorted(found)]
+    at, stacks = stated.get("stacks", (header.number, len(rows)))
+    tiers = stated["tiers"][1] if "tiers" in stated else source.options.tiers
+    _check_header(source, at, stacks, tiers)
+    if stacks != len(rows):
+        hint = ": is the file cut off?" if len(rows) < stacks else ""
+        raise source.error(at, f"the header gives {stacks} stacks, but the file lists {len(rows)}{hint}")
+    if "containers" in stated:
+        _check_count(source, *stated["containers"], rows)
+    if tiers is None:
+        raise source.error(header.number, "the file has no height limit: add a Height line, or give --tiers")
+    return _instance(source, header.number, rows, tiers, source.path.stem)
+
+
+def dumps_caserta(instances: Sequence[Instance], path: Path) -> str:
+    if len(instances) > 1:
+        raise CrpgymError("a Caserta file holds one bay: write to a folder, or as JSON")
+    (instance,) = instances
+    lines = [f"{len(instance.stacks)} {instance.containers}"]
+    lines += [" ".join(map(str, (len(stack), *stack))) for stack in instance.stacks]
+    implied = _implied_tiers(path, instance.stacks)
+    if implied is None or implied[0] != instance.tiers:
+        # Last, where programs that read just the announced stacks never meet it.
+        lines.append(f"# tiers: {instance.tiers}")
+    return "\n".join(lines) + "\n"
+
+
+def dumps_ku_arthanari(instances: Sequence[Instance], path: Path) -> str:
+    sizes = {(len(instance.stacks), instance.tiers) for instance in instances}
+    if len(sizes) > 1:
+        raise CrpgymError("the bays of a Ku & Arthanari file have one size: write to a folder, or as JSON")
+    labels = [label for instance in instances for stack in instance.stacks for label in stack]
+    name = re.sub(r"[^\w.-]", "_", path.stem, flags=re.ASCII)
+    lines = [" ".join(map(str, (name, len(instances), *sizes.pop(), len(labels), len(set(labels)))))]
+    for bay, instance in enumerate(instances, 1):
+        for number, stack in enumerate(instance.stacks, 1):
+            numbers = (bay, number, len(stack), *chain.from_iterable(zip(stack, stack, strict=True)))
+            lines.append(" ".join(f"{entry:3}" for entry in numbers))
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,118 @@
+"""Our JSON format, which holds everything in an instance."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from crpgym.errors import CrpgymError
+from crpgym.formats.source import Source, whole_number
+from crpgym.instance import Instance
+
+__all__ = ["from_json", "to_json"]
+
+FORMAT = "crpgym-instances"
+VERSION = 1
+
+
+def to_json(instance: Instance) -> dict[str, Any]:
+    """`instance` as a JSON object. What it does not have is left out."""
+    orders = {
+        str(window): [{"slots": order.slots, "probability": order.probability} for order in listed]
+        for window, listed in sorted(instance.orders.items())
+    }
+    optional = {"limits": instance.limits, "ids": instance.ids, "orders": orders, "parameters": instance.parameters}
+    entry = {"name": instance.name, "tiers": instance.tiers, "stacks": instance.stacks}
+    plain: dict[str, Any] = _plain(entry | {key: value for key, value in optional.items() if value})
+    return plain
+
+
+def from_json(entry: Mapping[str, Any]) -> Instance:
+    """The instance of a JSON object made by `to_json`."""
+    if not isinstance(entry, Mapping) or "stacks" not in entry:
+        raise CrpgymError('a bay must be an object with "stacks" and "tiers"')
+    if entry.get("tiers") is None:
+        raise CrpgymError('the bay has no height limit: add "tiers", or give --tiers')
+    limits, ids = entry.get("limits"), entry.get("ids")
+    return Instance(
+        [_wholes("a stack", stack) for stack in _expect(list, '"stacks"', entry["stacks"])],
+        _whole(entry["tiers"]),
+        entry.get("name", "bay"),
+        limits=None if limits is None else _wholes('"limits"', limits),
+        ids=None if ids is None else [_expect(list, "a stack's ids", names) for names in _expect(list, '"ids"', ids)],
+        orders=dict(map(_window_orders, _expect(dict, '"orders"', entry.get("orders") or {}).items())),
+        parameters=_expect(dict, '"parameters"', entry.get("parameters") or {}),
+    )
+
+
+def parse(source: Source) -> list[Instance]:
+    try:
+        document = json.loads(source.text)
+    except json.JSONDecodeError as error:
+        cut = error.pos >= len(source.text.rstrip()) or error.msg.startswith("Unterminated")
+        raise source.error(error.lineno, "the file is cut off" if cut else f"not valid JSON: {error.msg}") from None
+    except (ValueError, RecursionError):
+        raise source.error(None, "the JSON has a number too long or lists nested too deeply") from None
+    with source.at(None):
+        entries = _entries(document)
+    instances = []
+    for number, entry in enumerate(entries, 1):
+        with source.at(None, f"bay {number}: " if len(entries) > 1 else ""):
+            entry = dict(_expect(dict, "a bay", entry))
+            if len(entries) == 1 or not entry.get("name"):
+                entry["name"] = source.bay_name(number, len(entries) > 1)
+            instances.append(from_json(entry | {"tiers": source.options.tiers or entry.get("tiers")}))
+    return instances
+
+
+def dumps(instances: Sequence[Instance]) -> str:
+    entries = ",\n".join(json.dumps(to_json(instance)) for instance in instances)
+    return f'{{"format": "{FORMAT}", "version": {VERSION}, "instances": [\n{entries}\n]}}\n'
+
+
+def _entries(document: Any) -> list[Any]:
+    if isinstance(document, list):
+        document = {"instances": document}
+    if document.get("format", FORMAT) != FORMAT:
+        raise CrpgymError(f"its format is {str(document['format'])[:40]!r}, where a file of bays has {FORMAT!r}")
+    if document.get("version", VERSION) != VERSION:
+        raise CrpgymError(
+            f"its format version is {str(document['version'])[:40]}, and this crpgym reads {VERSION}: upgrade crpgym"
+        )
+    entries: list[Any] = _expect(list, '"instances"', document.get("instances", [document]))
+    if not entries:
+        raise CrpgymError("the file holds no bay")
+    return entries
+
+
+def _window_orders(item: tuple[Any, Any]) -> tuple[int, list[tuple[list[Any], Any]]]:
+    window = whole_number(str(item[0]))
+    if window is None:
+        raise CrpgymError(f'the keys of "orders" must be windows, not {str(item[0])[:40]!r}')
+    orders = [_expect(dict, "an order", order) for order in _expect(list, "a window's orders", item[1])]
+    return window, [(_expect(list, '"slots"', order.get("slots")), order.get("probability")) for order in orders]
+
+
+def _expect(kind: type, what: str, value: Any) -> Any:
+    if not isinstance(value, kind):
+        raise CrpgymError(f"{what} must be {'a list' if kind is list else 'an object'}, not {repr(value)[:40]}")
+    return value
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _wholes(what: str, values: Any) -> list[Any]:
+    return [_whole(value) for value in _expect(list, what, values)]
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if value is not None and not isinstance(value, str | int | float):
+        raise CrpgymError(f"a parameter must be a number, a text, a list or a dict, not {type(value).__name__}")
+    return value

@@ -1,0 +1,91 @@
+"""From a file or a folder to instances, whatever the format."""
+
+import logging
+import os
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from crpgym.errors import CrpgymError, check_choice
+from crpgym.formats import literature, native
+from crpgym.formats.source import Notice, Options, Source, natural_key, printable
+from crpgym.instance import Instance
+
+# What else lies beside instances in people's folders.
+_NOT_BAYS = re.compile(
+    r"\..*|~\$.*|.*~|__MACOSX|__pycache__|thumbs\.db|desktop\.ini|(readme|licen[cs]e)(\..*)?"
+    r"|.*\.(md|rst|pdf|html|png|gif|jpe?g|svg|tex|py|ipynb|sh|log|jsonl|bak)",
+    re.IGNORECASE | re.DOTALL,
+)
+
+
+def read(path: str | os.PathLike[str], tiers: int | None = None, **options: Any) -> list[Instance]:
+    """The bays in a file, or in all files under a folder in natural order. The format is recognised by content.
+
+    Args:
+        path: A file or a folder.
+        tiers: The height limit, whatever the file says.
+        **options: For a yard export, `stacks` (the width of a bay, empty stacks included) and `date_order` (`"dmy"`
+            or `"mdy"`); for any file, `encoding`.
+    """
+    return list(scan(path, tiers, **options))
+
+
+def scan(
+    path: str | os.PathLike[str],
+    tiers: int | None = None,
+    *,
+    on_error: Callable[[CrpgymError], object] | None = None,
+    **options: Any,
+) -> Iterator[Instance]:
+    """As `read`, but one file at a time. A bad file's error goes to `on_error`, if given, and the rest are read."""
+    for name in options:
+        check_choice("option", name, [field.name for field in fields(Options)])
+    settled = Options(tiers, **options)
+    root = Path(path)
+    first: dict[str, Notice] = {}
+    counts: dict[str, int] = {}
+    files = 0
+    for file in _files(root):
+        files += 1
+        try:
+            source = Source.open(file, settled)
+            instances = parse(source)
+        except CrpgymError as error:
+            if on_error is None:
+                raise
+            on_error(error)
+            continue
+        for notice in source.notices:
+            first.setdefault(notice.kind, notice)
+            counts[notice.kind] = counts.get(notice.kind, 0) + 1
+        yield from instances
+    if not files:
+        raise CrpgymError(printable(f"{root}: the folder holds no instance files"))
+    for kind, notice in first.items():
+        others = f" (likewise for {counts[kind] - 1} more in this folder)" if counts[kind] > 1 else ""
+        logging.getLogger("crpgym").warning("%s%s", notice.text, others)
+
+
+def parse(source: Source) -> list[Instance]:
+    if not source.text.strip():
+        raise source.error(1, "the file is empty")
+    if re.match(r"\s*(\{|\[\s*[\[{\]])", source.text):
+        return native.parse(source)
+    return literature.parse(source)
+
+
+def _files(path: Path, above: frozenset[str] = frozenset()) -> Iterator[Path]:
+    try:
+        names = sorted(os.listdir(path), key=lambda name: (natural_key(name), name))
+    except (OSError, ValueError):
+        # Not a folder that can be listed: opening it as a file works, or tells why not.
+        yield path
+        return
+    real = os.path.realpath(path)
+    if real not in above:  # a link may lead back up
+        for name in names:
+            if not _NOT_BAYS.fullmatch(name):
+                yield from _files(path / name, above | {real})

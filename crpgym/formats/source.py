@@ -1,0 +1,157 @@
+"""A file being read: its text whatever the encoding, the options that settle what it leaves open, and its errors."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from crpgym.errors import CrpgymError, check_choice, check_integer
+from crpgym.instance import MAX_STACKS, MAX_TIERS
+
+MAX_FILE_BYTES = 64 * 2**20
+
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WHOLE = re.compile(r"\+?(\d{1,18})(?:[.,]0{1,2}|\.0{4,})?")
+
+
+class FileError(CrpgymError):
+    """Bad input whose message already names the file."""
+
+
+@dataclass(frozen=True)
+class Options:
+    """What a file may leave open; see `crpgym.read`."""
+
+    tiers: int | None = None
+    stacks: int | None = None
+    date_order: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.tiers is not None:
+            check_integer("tiers", self.tiers, 1, MAX_TIERS)
+        if self.stacks is not None:
+            check_integer("stacks", self.stacks, 1, MAX_STACKS)
+        if self.date_order is not None:
+            check_choice("date order", self.date_order, ("dmy", "mdy"))
+        if self.encoding is not None:
+            try:
+                b" ".decode(self.encoding, "ignore")
+            except (LookupError, ValueError):
+                raise CrpgymError(f"unknown encoding {self.encoding!r}: try utf-8, cp1252 or cp1251") from None
+
+
+class Notice(NamedTuple):
+    """Something assumed about a file. Notices of one `kind` are summed up in one line for a folder."""
+
+    kind: str
+    text: str
+
+
+@dataclass
+class Source:
+    path: Path
+    options: Options
+    text: str = ""
+    notices: list[Notice] = field(default_factory=list)
+
+    @classmethod
+    def open(cls, path: Path, options: Options) -> "Source":
+        source = cls(path, options)
+        try:
+            oversized = path.stat().st_size > MAX_FILE_BYTES
+            with path.open("rb") as file:
+                # A pipe has no size, so the read is bounded too.
+                data = b"" if oversized else file.read(MAX_FILE_BYTES + 1)
+        except OSError as error:
+            raise source.error(None, f"cannot read it: {error.strerror}") from None
+        if oversized or len(data) > MAX_FILE_BYTES:
+            raise source.error(None, f"the file is above the limit of {MAX_FILE_BYTES >> 20} MB: split it")
+        source.decode(data)
+        return source
+
+    def decode(self, data: bytes) -> None:
+        if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+            raise self.error(None, "this is a workbook or an archive: save the sheet as CSV, or unpack it")
+        encoding = _marked_encoding(data) or self.options.encoding
+        try:
+            text = data.decode(encoding or "utf-8")
+        except UnicodeError:
+            if encoding or data.startswith(codecs.BOM_UTF8):
+                cause = f"the file is not valid {encoding or 'utf-8'}: it is cut off, or needs another --encoding"
+                raise self.error(None, cause) from None
+            # Digits and headers are the same in every code page, so at worst a name is spelled wrongly.
+            text = data.decode("cp1252", "replace")
+            self.notice("encoding", "the file is not UTF-8, so it was read as Windows-1252; --encoding overrides")
+        text = text.replace("\ufeff", "").rstrip("\x1a")
+        if "\0" in text:
+            raise self.error(None, "this is not a text file")
+        self.text = re.sub(r"\r*\n|[\r\x85\u2028\u2029]", "\n", text)
+
+    def error(self, line: int | None, cause: str) -> FileError:
+        place = f"{self.path}" if line is None else f"{self.path}, line {line}"
+        return FileError(printable(f"{place}: {cause}"))
+
+    def notice(self, kind: str, text: str) -> None:
+        if all(notice.kind != kind for notice in self.notices):
+            self.notices.append(Notice(kind, printable(f"{self.path}: {text}")))
+
+    @contextmanager
+    def at(self, line: int | None, prefix: str = "") -> Iterator[None]:
+        """Give this file and line to the errors raised inside."""
+        try:
+            yield
+        except FileError:
+            raise
+        except CrpgymError as error:
+            raise self.error(line, f"{prefix}{error}") from None
+
+    def whole(self, line: int, what: str, word: str) -> int:
+        number = whole_number(word)
+        if number is None:
+            raise self.error(line, f"{what} must be a whole number of at least 0, not {word[:40]!r}")
+        return number
+
+    def bay_name(self, bay: object, several: bool) -> str:
+        return f"{self.path.stem}-{bay}" if several else self.path.stem
+
+
+def whole_number(word: str) -> int | None:
+    """The number in `3` or `3.0`. Not in `3.000` or `3,000`, which are three thousand to half the world."""
+    match = _WHOLE.fullmatch(word)
+    return int(match[1]) if match else None
+
+
+def natural_key(text: str) -> list[tuple[int, str]]:
+    """A sort key that puts `bay2` before `bay10`."""
+    parts = re.split(r"([0-9]+)", text.casefold())
+    return [(len(part.lstrip("0")), part.lstrip("0")) if index % 2 else (0, part) for index, part in enumerate(parts)]
+
+
+def printable(text: str) -> str:
+    """`text` on one line, with control characters spelled out, so that a name cannot drive a terminal."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    if data.startswith(codecs.BOM_UTF8):
+        return "utf-8"
+    # UTF-16 without a mark: in mostly ASCII text, every other byte is zero.
+    even, odd = data[0:256:2], data[1:256:2]
+    if odd.count(0) > len(odd) / 2 > even.count(0):
+        return "utf-16-le"
+    if even.count(0) > len(even) / 2 > odd.count(0):
+        return "utf-16-be"
+    return None

@@ -1,0 +1,86 @@
+"""From instances to a file or a folder."""
+
+import logging
+import os
+import re
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from crpgym.errors import CrpgymError, check_choice
+from crpgym.formats import literature, native
+from crpgym.formats.source import printable
+from crpgym.instance import Instance
+
+
+class Writer(NamedTuple):
+    suffix: str
+    dumps: Callable[[Sequence[Instance], Path], str]
+    drops: tuple[str, ...] = ()
+
+
+_EXTRAS = ("limits", "orders", "parameters")
+WRITERS = {
+    "json": Writer(".json", lambda instances, _: native.dumps(instances)),
+    "caserta": Writer(".dat", literature.dumps_caserta, (*_EXTRAS, "ids")),
+    "ku-arthanari": Writer(".txt", literature.dumps_ku_arthanari, (*_EXTRAS, "ids")),
+}
+
+
+def write(instances: Instance | Iterable[Instance], path: str | os.PathLike[str], format: str | None = None) -> None:
+    """Write bays to a file or, if `path` is a folder or has no suffix, each to a file of its name in that folder.
+
+    `format` is one of `json` (which holds everything), `csv`, `tsv`, `caserta` and `ku-arthanari`. By default it
+    follows the suffix: .json, .csv, .tsv, .dat or .txt. A file is replaced whole or not at all.
+    """
+    bays = [instances] if isinstance(instances, Instance) else list(instances)
+    if not bays or not all(isinstance(bay, Instance) for bay in bays):
+        raise CrpgymError("expected one or more Instance objects to write")
+    path = Path(path)
+    folder = path.is_dir() or not path.suffix
+    if format is None:
+        by_suffix = {writer.suffix: name for name, writer in WRITERS.items()}
+        format = "json" if folder else by_suffix[check_choice("suffix", path.suffix.lower(), by_suffix)]
+    writer = WRITERS[check_choice("format", format, WRITERS)]
+    dropped = [field for field in writer.drops if any(getattr(bay, field) for bay in bays)]
+    if lost := {"limits", "orders"}.intersection(dropped):
+        raise CrpgymError(f"the {format} format cannot hold these bays' {' and '.join(sorted(lost))}: write JSON")
+    for file, held in (_one_each(bays, path, writer.suffix) if folder else {path: bays}).items():
+        write_text(file, writer.dumps(held, file))
+    if dropped:
+        logging.getLogger("crpgym").warning(
+            "the %s format leaves out %s; JSON keeps them", format, " and ".join(dropped)
+        )
+
+
+def write_text(path: Path, text: str) -> None:
+    """Replace `path` whole or not at all."""
+    data = text.encode("utf-8", "backslashreplace")
+    try:
+        if path.exists() and not path.is_file():  # a pipe or a device must stay what it is
+            path.write_bytes(data)
+            return
+        target = path.resolve()
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial = target.with_name(f".{target.name[:100]}.{os.getpid()}.part")
+        try:
+            with partial.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise CrpgymError(printable(f"{path}: cannot write it: {error.strerror}")) from None
+
+
+def _one_each(bays: Sequence[Instance], folder: Path, suffix: str) -> dict[Path, list[Instance]]:
+    files: dict[str, tuple[Path, list[Instance]]] = {}
+    for bay in bays:
+        # A name is not a path, and some file systems ignore case.
+        stem = re.sub(r"[^\w .+=-]|^\.", "_", bay.name) or "bay"
+        if stem.casefold() in files:
+            raise CrpgymError(f"two bays would both be written to {stem}{suffix}: rename one, or write a single file")
+        files[stem.casefold()] = folder / f"{stem}{suffix}", [bay]
+    return dict(files.values())
