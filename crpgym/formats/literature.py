@@ -7,13 +7,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from crpgym.errors import CrpgymError, check_integer
-from crpgym.formats.source import Notice, Source, whole_number
+from crpgym.formats.source import TITLE_LINES, Notice, Source, whole_number
 from crpgym.instance import MAX_STACKS, MAX_TIERS, Instance
 
-TITLE_LINES = 50  # how far down the header may be
 _COMMENT = re.compile(r"(?:#|//|^\s*%).*")
 _WORD = re.compile(r'[^\s,;:=|"]+')
-_STATED_TIERS = re.compile(r"^[ \t]*#[ \t]*tiers[ \t]*[:=][ \t]*(\d{1,9})[ \t]*$", re.IGNORECASE | re.MULTILINE)
 _KEYS = {"width": "stacks", "stacks": "stacks", "height": "tiers", "tiers": "tiers", "containers": "containers"}
 
 
@@ -28,7 +26,8 @@ class Row(NamedTuple):
 
 
 def parse(source: Source) -> list[Instance]:
-    lines = _lines(source.text)
+    """The file's bays, or none if it has no header of these formats."""
+    lines = _lines(source)
     for line in islice(lines, TITLE_LINES):
         words = line.words
         numeric = [whole_number(word) is not None for word in words]
@@ -40,11 +39,11 @@ def parse(source: Source) -> list[Instance]:
             return [_keyed(source, line, lines)]
         if len(words) > 1 and all(numeric):
             raise source.error(line.number, "expected a header, such as 'stacks containers', before the first stack")
-    raise source.error(1, "no bay found: expected a header such as 'stack,tier,window' or 'stacks containers'")
+    return []
 
 
-def _lines(text: str) -> Iterator[Line]:
-    for number, line in enumerate(text.split("\n"), 1):
+def _lines(source: Source) -> Iterator[Line]:
+    for number, line in enumerate(source.lines(), 1):
         if words := _WORD.findall(_COMMENT.sub("", line)):
             yield Line(number, words)
 
@@ -99,9 +98,7 @@ def _instance(source: Source, line: int, rows: Sequence[Row], tiers: int, name: 
 
 def _caserta(source: Source, header: Line, lines: Iterator[Line]) -> Instance:
     stacks, *stated, containers = _numbers(source, header)
-    if not stated and (comment := _STATED_TIERS.search(source.text)):
-        stated = [int(comment[1])]
-    tiers = stated[0] if stated else source.options.tiers
+    tiers = stated[0] if stated else source.options.tiers or source.stated_tiers
     _check_header(source, header.number, stacks, tiers)
     rows = [_row(source, line, row[0], row[1:]) for line, row in _stack_lines(source, header, lines, stacks)]
     _check_count(source, header.number, containers, rows)

@@ -1,10 +1,12 @@
 """Our JSON format, which holds everything in an instance."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from difflib import get_close_matches
 from typing import Any
 
 from crpgym.errors import CrpgymError
+from crpgym.formats.outline import outline, value_at
 from crpgym.formats.source import Source, whole_number
 from crpgym.instance import Instance
 
@@ -12,6 +14,7 @@ __all__ = ["from_json", "to_json"]
 
 FORMAT = "crpgym-instances"
 VERSION = 1
+_KEYS = ("name", "tiers", "stacks", "limits", "ids", "orders", "parameters")
 
 
 def to_json(instance: Instance) -> dict[str, Any]:
@@ -32,6 +35,10 @@ def from_json(entry: Mapping[str, Any]) -> Instance:
         raise CrpgymError('a bay must be an object with "stacks" and "tiers"')
     if entry.get("tiers") is None:
         raise CrpgymError('the bay has no height limit: add "tiers", or give --tiers')
+    for key in entry:
+        # Other keys are the user's own, but a misspelled "orders" would silently give another problem.
+        if key not in _KEYS and (meant := get_close_matches(str(key)[:40].lower(), _KEYS, 1, 0.85)):
+            raise CrpgymError(f"unknown key {key!r}: did you mean {meant[0]!r}?")
     limits, ids = entry.get("limits"), entry.get("ids")
     return Instance(
         [_wholes("a stack", stack) for stack in _expect(list, '"stacks"', entry["stacks"])],
@@ -44,24 +51,30 @@ def from_json(entry: Mapping[str, Any]) -> Instance:
     )
 
 
-def parse(source: Source) -> list[Instance]:
+def parse(source: Source) -> Iterator[Instance]:
+    """The file's bays, built one at a time, so that a long file takes little more memory than its text."""
+    text = source.text
     try:
-        document = json.loads(source.text)
+        header, starts = outline(text, "instances")
     except json.JSONDecodeError as error:
-        cut = error.pos >= len(source.text.rstrip()) or error.msg.startswith("Unterminated")
-        raise source.error(error.lineno, "the file is cut off" if cut else f"not valid JSON: {error.msg}") from None
+        cut = text.rstrip()[-1] not in "]}" or error.pos >= len(text.rstrip())
+        cause = "the JSON ends too early: is the file cut off?" if cut else f"not valid JSON: {error.msg}"
+        raise source.error(error.lineno, cause) from None
     except (ValueError, RecursionError):
         raise source.error(None, "the JSON has a number too long or lists nested too deeply") from None
-    with source.at(None):
-        entries = _entries(document)
-    instances = []
-    for number, entry in enumerate(entries, 1):
-        with source.at(None, f"bay {number}: " if len(entries) > 1 else ""):
-            entry = dict(_expect(dict, "a bay", entry))
-            if len(entries) == 1 or not entry.get("name"):
-                entry["name"] = source.bay_name(number, len(entries) > 1)
-            instances.append(from_json(entry | {"tiers": source.options.tiers or entry.get("tiers")}))
-    return instances
+    with source.at(1):
+        _check_header(header)
+    if not starts:
+        raise source.error(1, "the file holds no bay")
+    line, counted = 1, 0
+    for number, start in enumerate(starts, 1):
+        line, counted = line + text.count("\n", counted, start), start
+        with source.at(line, f"bay {number}: " if len(starts) > 1 else ""):
+            entry = _expect(dict, "a bay", value_at(text, start))
+            if len(starts) == 1 or not entry.get("name"):
+                entry["name"] = source.bay_name(number, len(starts) > 1)
+            instance = from_json(entry | {"tiers": source.options.tiers or entry.get("tiers")})
+        yield instance
 
 
 def dumps(instances: Sequence[Instance]) -> str:
@@ -69,19 +82,12 @@ def dumps(instances: Sequence[Instance]) -> str:
     return f'{{"format": "{FORMAT}", "version": {VERSION}, "instances": [\n{entries}\n]}}\n'
 
 
-def _entries(document: Any) -> list[Any]:
-    if isinstance(document, list):
-        document = {"instances": document}
-    if document.get("format", FORMAT) != FORMAT:
-        raise CrpgymError(f"its format is {str(document['format'])[:40]!r}, where a file of bays has {FORMAT!r}")
-    if document.get("version", VERSION) != VERSION:
-        raise CrpgymError(
-            f"its format version is {str(document['version'])[:40]}, and this crpgym reads {VERSION}: upgrade crpgym"
-        )
-    entries: list[Any] = _expect(list, '"instances"', document.get("instances", [document]))
-    if not entries:
-        raise CrpgymError("the file holds no bay")
-    return entries
+def _check_header(header: Mapping[str, Any]) -> None:
+    if header.get("format", FORMAT) != FORMAT:
+        raise CrpgymError(f"its format is {str(header['format'])[:40]!r}, where a file of bays has {FORMAT!r}")
+    if header.get("version", VERSION) != VERSION:
+        version = repr(header["version"])[:40]
+        raise CrpgymError(f"its format version is {version}, and this crpgym reads {VERSION}: upgrade crpgym")
 
 
 def _window_orders(item: tuple[Any, Any]) -> tuple[int, list[tuple[list[Any], Any]]]:

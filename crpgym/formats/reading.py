@@ -3,15 +3,16 @@
 import logging
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from crpgym.errors import CrpgymError, check_choice
-from crpgym.formats import literature, native
-from crpgym.formats.source import Notice, Options, Source, natural_key, printable
+from crpgym.formats import literature, native, sheet, yard
+from crpgym.formats.source import Notice, Options, Source, natural_key
 from crpgym.instance import Instance
+from crpgym.text import printable
 
 # What else lies beside instances in people's folders.
 _NOT_BAYS = re.compile(
@@ -52,7 +53,7 @@ def scan(
         files += 1
         try:
             source = Source.open(file, settled)
-            instances = parse(source)
+            yield from parse(source)
         except CrpgymError as error:
             if on_error is None:
                 raise
@@ -61,7 +62,6 @@ def scan(
         for notice in source.notices:
             first.setdefault(notice.kind, notice)
             counts[notice.kind] = counts.get(notice.kind, 0) + 1
-        yield from instances
     if not files:
         raise CrpgymError(printable(f"{root}: the folder holds no instance files"))
     for kind, notice in first.items():
@@ -69,17 +69,26 @@ def scan(
         logging.getLogger("crpgym").warning("%s%s", notice.text, others)
 
 
-def parse(source: Source) -> list[Instance]:
+def parse(source: Source) -> Iterable[Instance]:
     if not source.text.strip():
         raise source.error(1, "the file is empty")
     if re.match(r"\s*(\{|\[\s*[\[{\]])", source.text):
         return native.parse(source)
-    return literature.parse(source)
+    header = sheet.find_header(source)
+    if header and not header.missing:
+        return list(yard.parse(source, header))
+    if header and header.delimiter != " " and not source.text.lstrip().startswith("#"):
+        raise source.error(
+            header.line, f"the header has no {header.missing[0]} column: it needs stack, tier and window"
+        )
+    if instances := literature.parse(source):
+        return instances
+    raise source.error(1, "no bay found: expected a header such as 'stack,tier,window' or 'stacks containers'")
 
 
 def _files(path: Path, above: frozenset[str] = frozenset()) -> Iterator[Path]:
     try:
-        names = sorted(os.listdir(path), key=lambda name: (natural_key(name), name))
+        names = sorted(sorted(os.listdir(path)), key=natural_key)
     except (OSError, ValueError):
         # Not a folder that can be listed: opening it as a file works, or tells why not.
         yield path

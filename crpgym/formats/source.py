@@ -5,13 +5,17 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from decimal import Decimal
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 from crpgym.errors import CrpgymError, check_choice, check_integer
 from crpgym.instance import MAX_STACKS, MAX_TIERS
+from crpgym.text import printable
 
 MAX_FILE_BYTES = 64 * 2**20
+TITLE_LINES = 200  # how far down the header may be
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -20,7 +24,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_WHOLE = re.compile(r"\+?(\d{1,18})(?:[.,]0{1,2}|\.0{4,})?")
+_NUMBER = re.compile(r"\+?\d{1,18}(?:[.,]\d{0,30})?(?:[eE][+-]?\d\d?)?")
+_STATED_TIERS = re.compile(r'^[ \t"]*#[ \t]*tiers[ \t]*[:=][ \t]*(\d{1,9})[ \t",;]*$', re.IGNORECASE | re.MULTILINE)
 
 
 class FileError(CrpgymError):
@@ -68,10 +73,11 @@ class Source:
     def open(cls, path: Path, options: Options) -> "Source":
         source = cls(path, options)
         try:
-            oversized = path.stat().st_size > MAX_FILE_BYTES
+            size = path.stat().st_size
+            oversized = size > MAX_FILE_BYTES
             with path.open("rb") as file:
                 # A pipe has no size, so the read is bounded too.
-                data = b"" if oversized else file.read(MAX_FILE_BYTES + 1)
+                data = b"" if oversized else file.read((size or MAX_FILE_BYTES) + 1)
         except OSError as error:
             raise source.error(None, f"cannot read it: {error.strerror}") from None
         if oversized or len(data) > MAX_FILE_BYTES:
@@ -95,7 +101,16 @@ class Source:
         text = text.replace("\ufeff", "").rstrip("\x1a")
         if "\0" in text:
             raise self.error(None, "this is not a text file")
-        self.text = re.sub(r"\r*\n|[\r\x85\u2028\u2029]", "\n", text)
+        self.text = re.sub(r"\r\r?\n|[\r\x85\u2028\u2029]", "\n", text)
+
+    def lines(self) -> Iterator[str]:
+        return (match[0] for match in re.finditer(r".*\n|.+", self.text))
+
+    @cached_property
+    def stated_tiers(self) -> int | None:
+        """The height limit in a comment `# tiers: 5`."""
+        match = _STATED_TIERS.search(self.text)
+        return int(match[1]) if match else None
 
     def error(self, line: int | None, cause: str) -> FileError:
         place = f"{self.path}" if line is None else f"{self.path}, line {line}"
@@ -126,20 +141,16 @@ class Source:
 
 
 def whole_number(word: str) -> int | None:
-    """The number in `3` or `3.0`. Not in `3.000` or `3,000`, which are three thousand to half the world."""
-    match = _WHOLE.fullmatch(word)
-    return int(match[1]) if match else None
+    """The number in `3`, `3.0`, `3,0` or `3.0e+00`."""
+    if word.isdecimal() and len(word) <= 18:
+        return int(word)
+    number = Decimal(word.replace(",", ".")) if _NUMBER.fullmatch(word) else None
+    return int(number) if number is not None and number < 10**18 and number == int(number) else None
 
 
-def natural_key(text: str) -> list[tuple[int, str]]:
-    """A sort key that puts `bay2` before `bay10`."""
-    parts = re.split(r"([0-9]+)", text.casefold())
-    return [(len(part.lstrip("0")), part.lstrip("0")) if index % 2 else (0, part) for index, part in enumerate(parts)]
-
-
-def printable(text: str) -> str:
-    """`text` on one line, with control characters spelled out, so that a name cannot drive a terminal."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+def natural_key(text: str) -> str:
+    """A sort key that puts `bay2` before `bay10`: each number is preceded by its length."""
+    return re.sub(r"0*([0-9]+)", lambda number: f"0{chr(len(number[1]) % 256)}{number[1]}", text.casefold())
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from crpgym.errors import CrpgymError, check_choice
-from crpgym.formats import literature, native
-from crpgym.formats.source import printable
+from crpgym.formats import literature, native, yard
 from crpgym.instance import Instance
+from crpgym.text import printable
 
 
 class Writer(NamedTuple):
@@ -22,6 +22,8 @@ class Writer(NamedTuple):
 _EXTRAS = ("limits", "orders", "parameters")
 WRITERS = {
     "json": Writer(".json", lambda instances, _: native.dumps(instances)),
+    "csv": Writer(".csv", lambda instances, _: yard.dumps(instances, ","), _EXTRAS),
+    "tsv": Writer(".tsv", lambda instances, _: yard.dumps(instances, "\t"), _EXTRAS),
     "caserta": Writer(".dat", literature.dumps_caserta, (*_EXTRAS, "ids")),
     "ku-arthanari": Writer(".txt", literature.dumps_ku_arthanari, (*_EXTRAS, "ids")),
 }

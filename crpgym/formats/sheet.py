@@ -1,0 +1,132 @@
+"""The rows of a yard export, however a spreadsheet or a person laid them out."""
+
+import csv
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import TYPE_CHECKING
+
+from crpgym.formats.source import TITLE_LINES, Source
+from crpgym.text import unguard_formula
+
+if TYPE_CHECKING:
+    import _csv
+
+REQUIRED = ("stack", "tier", "window")
+# Each column's names, without case, spaces or punctuation. If a file has several of them, the first listed wins.
+_NAMES = {
+    "stack": ("stack", "stackno", "stacknumber", "stackid", "row", "column"),
+    "tier": ("tier", "tierno", "tiernumber", "level"),
+    "window": ("window", "timewindow", "windowstart", "pickupwindow", "appointment", "priority", "customer"),
+    "bay": ("bay", "bayno", "baynumber", "bayid"),
+    "id": ("containerid", "container", "containerno", "containernumber", "id"),
+    "tiers": ("tiers", "maxtiers", "maxheight", "heightlimit"),
+}
+_DELIMITERS = ",;\t|"
+
+
+@dataclass(frozen=True)
+class Header:
+    line: int
+    delimiter: str
+    cells: list[str]
+
+    @property
+    def columns(self) -> dict[str, int]:
+        found = {
+            column: [self.cells.index(name) for name in names if name in self.cells] for column, names in _NAMES.items()
+        }
+        return {column: places[0] for column, places in found.items() if places}
+
+    @property
+    def missing(self) -> list[str]:
+        columns = self.columns
+        return [column for column in REQUIRED if column not in columns]
+
+
+def find_header(source: Source) -> Header | None:
+    """The line most like a header, if it has at least two of the three columns."""
+    candidates = []
+    lines = source.lines()
+    filled = ((number, line) for number, line in enumerate(lines, 1) if line.strip(_DELIMITERS + " \n"))
+    for number, line in islice(filled, TITLE_LINES):
+        if len(line) > 20_000 or not re.search("tier|level|stack", line, re.IGNORECASE):
+            continue
+        comment = line.lstrip().startswith("#")
+        for delimiter in [mark for mark in _DELIMITERS if mark in line] or [" "]:
+            header = Header(number, delimiter, [_plain(cell) for cell in next(_reader(iter([line]), delimiter))])
+            # A title or a comment may list the columns too, so a real header is preferred to either.
+            if len(header.missing) <= 1 and not (comment and delimiter == " "):
+                candidates.append(((len(header.missing), comment, delimiter == " ", number), header))
+    return min(candidates, key=lambda candidate: candidate[0])[1] if candidates else None
+
+
+def rows(source: Source, header: Header) -> Iterator[tuple[int, dict[str, str]]]:
+    """The line and the known columns' cells of each row under the header."""
+    columns = header.columns
+    for column, place in columns.items():
+        if header.cells.count(header.cells[place]) > 1:
+            raise source.error(header.line, f"the header has two {column} columns: remove or rename one")
+    needed = 1 + max(place for column, place in columns.items() if column != "id")
+    width = len(header.cells)
+    ragged = header.cells[-1] == ""
+    for line, last, cells in _records(source, header):
+        first = next((cell for cell in cells if cell), "")
+        if not first or _is_remark(first, cells, header, columns):
+            continue
+        # Some programs drop a row's empty last cells, so a short row counts as cut only if it is the first such.
+        if len(cells) < needed or (len(cells) < width and last and not ragged):
+            raise source.error(line, f"the row has {len(cells)} of the header's {width} cells: is the file cut off?")
+        if any(cells[width:]):
+            raise source.error(line, f"the row has more cells than the header's {width}: quote those with a separator")
+        ragged |= len(cells) < width
+        cells += [""] * (width - len(cells))
+        yield line, {column: unguard_formula(cells[place]) for column, place in columns.items()}
+
+
+def _records(source: Source, header: Header) -> Iterator[tuple[int, bool, list[str]]]:
+    """Each record's first line, whether the file ends in the middle of it, and its cells."""
+    end_marker = "\0"  # no text has one, so it shows when an open quote has swallowed the rest
+
+    def lines() -> Iterator[str]:
+        yield from islice(source.lines(), header.line, None)
+        yield end_marker
+
+    reader = _reader(lines(), header.delimiter)
+    unended = source.text.count("\n") + 1
+    line = header.line + 1
+    try:
+        for cells in reader:
+            if cells == [end_marker]:
+                return
+            if cells and cells[-1].endswith(end_marker):
+                raise source.error(line, "a quote is never closed: is the file cut off?")
+            yield line, line == unended, [cell.strip() for cell in cells]
+            line = header.line + 1 + reader.line_num
+    except csv.Error:
+        raise source.error(line, "a cell is too long: is a quote never closed?") from None
+
+
+def _is_remark(first: str, cells: list[str], header: Header, columns: dict[str, int]) -> bool:
+    """Whether a row is a comment, a line of totals, a rule, or the header again."""
+    if cells[0].startswith(("#", "//")):
+        # A free-text first column may well hold "#12" or "#N/A".
+        free = all(columns[column] != 0 for column in REQUIRED)
+        return not (free and len(cells) >= len(header.cells) and re.match(r"#\S", first))
+    tier = cells[columns["tier"]] if columns["tier"] < len(cells) else ""
+    if re.match(r"(grand )?(total|sum)\b", first, re.IGNORECASE):
+        return not tier or first == tier or columns["stack"] == cells.index(first)
+    if tier.isdecimal():
+        return False
+    return _plain(tier) == header.cells[columns["tier"]] or bool(re.fullmatch(r"[-=:+]{3,}", "".join(cells)))
+
+
+def _reader(lines: Iterator[str], delimiter: str) -> "_csv.Reader":
+    if delimiter == " ":
+        lines = (line.strip() for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"\([^()]*\)|\[[^\[\]]*\]|[\W_]", "", name.casefold())
