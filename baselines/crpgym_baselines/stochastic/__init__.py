@@ -1,5 +1,8 @@
-"""Solvers and policies; see crpgym_baselines.catalog."""
+"""Solvers and policies of the online and batch models; see crpgym_baselines.catalog."""
 
-METHODS: dict[str, dict[str, str]] = {}
-POLICIES: dict[str, dict[str, str]] = {}
+_PACKAGE = "crpgym_baselines.stochastic"
+_MODELS = ("online", "batch")
+
+METHODS = {model: {"search": f"{_PACKAGE}.solver:solve"} for model in _MODELS}
+POLICIES = {model: {"optimal": f"{_PACKAGE}.solver:Optimal"} for model in _MODELS}
 EXPERIMENTS: dict[str, str] = {}
