@@ -1,16 +1,44 @@
-"""The rules of block retrieval (Silva et al. 2018). Labels are customers, and the target customer is label 1."""
+"""The rules of block retrieval (Silva et al. 2018). Labels are customers, and the target customer is label 1.
 
-from crpgym.kernels.arrays import Bools, Floats, Int16s, UInt64s
-from crpgym.kernels.bay import DECISION, DONE, Bay, accepts, minimum_below, relocate, retrieve, top_label
-from crpgym.kernels.jit import inner
-from crpgym.kernels.rng import between
+The top of any stack that holds a target may be moved to any stack with space. That alone would let an episode go round
+in circles, so once COUNTDOWN relocations are spent, a dig that is begun must be possible and must be finished: its
+stack is the SOURCE until a target leaves. No optimal plan is that long.
+"""
 
-TARGET = 1
+import numpy as np
+
+from crpgym.kernels.arrays import Bools
+from crpgym.kernels.bay import (
+    COUNTDOWN,
+    DECISION,
+    DONE,
+    NO_STACK,
+    SOURCE,
+    Bay,
+    accepts,
+    relocate,
+    retrieve,
+    top_label,
+)
+from crpgym.kernels.jit import inline, inner
+from crpgym.kernels.retrieval_cost import IMPOSSIBLE, least_relocations
+from crpgym.kernels.retrieval_generator import generate as generate
+from crpgym.kernels.retrieval_space import TARGET as TARGET
+from crpgym.kernels.retrieval_space import blockers_in, empty_slots, stranding_penalty
 
 
 @inner
+def top_target(bay: Bay, stack: int) -> int:
+    """The tier of the highest target in a stack, or -1."""
+    tier: int = bay.heights[stack] - 1
+    while tier >= 0 and bay.labels[stack, tier] != TARGET:
+        tier -= 1
+    return tier
+
+
+@inline
 def holds_target(bay: Bay, stack: int) -> bool:
-    return minimum_below(bay, stack, bay.heights[stack])[0] == TARGET
+    return top_target(bay, stack) >= 0
 
 
 @inner
@@ -26,22 +54,37 @@ def advance(bay: Bay) -> int:
     for stack in range(len(bay.heights)):
         while bay.heights[stack] > 0 and top_label(bay, stack) == TARGET:
             retrieve(bay, stack)
+            bay.status[SOURCE] = NO_STACK
     return DONE if is_done(bay) else DECISION
+
+
+@inline
+def may_lift(bay: Bay, stack: int, empty: int) -> bool:
+    """Whether the top of a stack may be moved, in a bay with `empty` empty slots."""
+    tier = top_target(bay, stack)
+    if tier < 0 or bay.status[COUNTDOWN] > 0:
+        return tier >= 0
+    free_to_choose = bay.status[SOURCE] == NO_STACK
+    return bool((free_to_choose or stack == bay.status[SOURCE]) and bay.limits[stack] - 1 - tier <= empty)
 
 
 @inner
 def write_mask(bay: Bay, mask: Bools) -> None:
-    stacks = len(bay.heights)
+    stacks, empty = len(bay.heights), empty_slots(bay)
     for source in range(stacks):
-        may_lift = holds_target(bay, source)
+        lifted = may_lift(bay, source, empty)
         for destination in range(stacks):
-            mask[source * stacks + destination] = may_lift and accepts(bay, source, destination)
+            mask[source * stacks + destination] = lifted & accepts(bay, source, destination)
 
 
 @inner
 def play(bay: Bay, action: int) -> tuple[float, float]:
-    source, destination = divmod(action, len(bay.heights))
+    source, destination = action // len(bay.heights), action % len(bay.heights)
     relocate(bay, source, destination)
+    if bay.status[COUNTDOWN] > 0:
+        bay.status[COUNTDOWN] -= 1
+    else:
+        bay.status[SOURCE] = source
     return 1.0, 1.0 if holds_target(bay, destination) else 0.0
 
 
@@ -50,19 +93,25 @@ def blockers(bay: Bay) -> float:
     """The containers of other customers that lie above a target."""
     total = 0.0
     for stack in range(len(bay.heights)):
-        for tier in range(1, bay.heights[stack]):
-            total += bay.labels[stack, tier] != TARGET and minimum_below(bay, stack, tier)[0] == TARGET
+        total += blockers_in(bay, stack, np.int64(TARGET))[0]  # type: ignore[arg-type]
     return total
 
 
 @inner
-def final_cost(bay: Bay) -> float:
-    return 0.0
+def next_expected(bay: Bay) -> tuple[float, float]:
+    """Bounds on the expected relocations for the next customer; infinite if one who may come cannot be served."""
+    lower = upper = 0.0
+    for customer in range(TARGET + 1, len(bay.weights)):
+        if bay.weights[customer] > 0:
+            least, most = least_relocations(bay, customer)
+            if least == IMPOSSIBLE:
+                return np.inf, np.inf
+            lower += bay.weights[customer] * least
+            upper += bay.weights[customer] * most
+    return lower, upper
 
 
 @inner
-def generate(bay: Bay, rng: UInt64s, level: bool, settings: Floats, scratch: Int16s) -> None:
-    """Give customers to the containers of a bay whose heights, limits and COUNT are drawn."""
-    for stack in range(len(bay.heights)):
-        for tier in range(bay.heights[stack]):
-            bay.labels[stack, tier] = between(rng, 1, len(bay.weights) - 1)
+def final_cost(bay: Bay) -> float:
+    weight: float = bay.weights[0]
+    return weight * min(next_expected(bay)[1], stranding_penalty(bay)) if weight > 0 else 0.0
