@@ -1,7 +1,59 @@
-"""Gymnasium environments for the stochastic container relocation problem."""
+"""Gymnasium environments for the stochastic container relocation problem, and exact evaluation of policies.
 
+Importing the package registers the env ids. The rest loads on first use, since numba is slow to import.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from crpgym import envs
 from crpgym.errors import CrpgymError
 from crpgym.instance import Instance
+from crpgym.solution import Solution
 from crpgym.version import __version__
 
-__all__ = ["CrpgymError", "Instance", "__version__"]
+if TYPE_CHECKING:
+    from crpgym.adapters import make_policy
+    from crpgym.evaluation.evaluator import evaluate
+    from crpgym.evaluation.results import Report, Result
+    from crpgym.formats import read, write
+    from crpgym.generation import generate
+    from crpgym.suites import suite
+
+__all__ = [
+    "CrpgymError",
+    "Instance",
+    "Report",
+    "Result",
+    "Solution",
+    "__version__",
+    "evaluate",
+    "generate",
+    "make_policy",
+    "read",
+    "suite",
+    "write",
+]
+
+_HOMES = {
+    "Report": "evaluation.results",
+    "Result": "evaluation.results",
+    "evaluate": "evaluation.evaluator",
+    "generate": "generation",
+    "make_policy": "adapters",
+    "read": "formats",
+    "suite": "suites",
+    "write": "formats",
+}
+
+envs.register()
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'crpgym' has no attribute {name!r}")
+    return getattr(import_module(f"crpgym.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -79,6 +79,10 @@ class Instance:
         """The number of containers."""
         return sum(map(len, self.stacks))
 
+    def with_tiers(self, tiers: int) -> "Instance":
+        """The same bay under another height limit."""
+        return Instance(**vars(self) | {"tiers": tiers})
+
     def merge_windows(self, factor: int) -> "Instance":
         """The same bay with window w relabelled ceil(w / factor), as in Galle et al. 2018.
 

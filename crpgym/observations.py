@@ -61,6 +61,13 @@ def action_masks(bays: Bays) -> Bools:
     return masks
 
 
+def are_waiting(bays: Bays) -> Bools:
+    """Which of the bays wait for a decision, rather than being done."""
+    waiting = np.empty(len(bays.status), np.bool_)
+    batch.write_waiting(bays, waiting)
+    return waiting
+
+
 def blocking_bounds(bays: Bays) -> Floats:
     """The bound b of each bay."""
     bounds = np.empty(len(bays.status))
@@ -93,11 +100,10 @@ def decode(model: Model, observations: NDArray[Any], masks: NDArray[Any]) -> tup
     if observations.dtype.kind not in "fiu" or not ((observations >= 0) & (observations <= space.high)).all():
         raise refusal
     bays = _parse(model, observations.reshape(len(masks), stacks, -1), tiers)
-    waiting = np.empty(len(masks), np.bool_)
     # Kernels trust their input, so the bays are checked before any other kernel sees them.
-    if not batch.check_decoded(bays, waiting) or not np.array_equal(observe(bays), observations.astype(np.float32)):
+    if not batch.check_decoded(bays) or not np.array_equal(observe(bays), observations.astype(np.float32)):
         raise refusal
-    legal = action_masks(bays)
+    legal, waiting = action_masks(bays), are_waiting(bays)
     if not legal.any(axis=1).all():
         raise refusal
     return take(bays, waiting), legal[waiting], waiting

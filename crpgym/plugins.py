@@ -1,7 +1,7 @@
 """Solvers and named policies, found through the `crpgym.plugins` entry points.
 
 A plugin is a module with `POLICIES`: for each model, names mapped to "module:factory", where `factory(model)` makes
-the policy. One plugin also has `SOLVE`, the "module:function" of the oracle.
+the policy. The project's own plugins also name the `SOLVE` function and the one that `LOAD`s a checkpoint.
 """
 
 from collections.abc import Callable
@@ -12,7 +12,6 @@ from types import ModuleType
 from typing import Any
 
 from crpgym.errors import CrpgymError
-from crpgym.solution import Solution
 
 
 @cache
@@ -32,6 +31,7 @@ def policy_factory(name: str, model: str) -> Callable[..., Any]:
     return factory
 
 
-def oracle() -> Callable[..., Solution]:
-    solve: Callable[..., Solution] = resolve_name(_plugins()[0].SOLVE)
-    return solve
+def service(name: str) -> Callable[..., Any]:
+    """The function that a plugin names in its attribute `name`."""
+    function: Callable[..., Any] = resolve_name(next(getattr(p, name) for p in _plugins() if hasattr(p, name)))
+    return function

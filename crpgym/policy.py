@@ -55,4 +55,4 @@ class Policy(ABC):
         if decided.ndim == 2:
             choices[:, 0] = 1
         choices[waiting] = decided
-        return choices[0] if single else choices  # type: ignore[no-any-return]
+        return choices[0] if single else choices

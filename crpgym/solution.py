@@ -26,6 +26,11 @@ class Solution:
     seconds: float = 0.0
     details: Mapping[str, Any] = field(default_factory=dict)
 
+    @property
+    def cost(self) -> float:
+        """`value` as an env charges it: in block retrieval, with the next customer's weighted relocations."""
+        return float(self.details.get("cost", self.value))
+
     def record(self) -> dict[str, Any]:
         """The solution as a flat JSON object, with null for what is infinite."""
         flat = {key: value for key, value in vars(self).items() if key != "details"} | dict(self.details)

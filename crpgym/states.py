@@ -48,7 +48,8 @@ def pad(parts: Sequence[Bays], stacks: int = 0, tiers: int = 0) -> Bays:
     start = first_order = 0
     for part in parts:
         rows = slice(start, start + len(part.status))
-        for source, target in zip(part[:-1], padded[:-1], strict=True):
+        for name in Bays._fields[:-1]:
+            source, target = getattr(part, name), getattr(padded, name)
             target[(rows, *map(slice, source.shape[1:]))] = source
         if len(part.orders):
             orders[first_order : first_order + len(part.orders), : part.orders.shape[1]] = part.orders

@@ -14,7 +14,7 @@ _HEURISTICS = {
     "leveling": "crpgym_baselines.heuristics:Leveling",
     "eri": "crpgym_baselines.heuristics:ExpectedReshufflingIndex",
     "em": "crpgym_baselines.heuristics:ExpectedMinmax",
-    "eg": "crpgym_baselines.group_assignment:ExpectedGroupAssignment",
+    "eg": "crpgym_baselines.heuristics:ExpectedGroupAssignment",
 }
 
 SOLVE = "crpgym_baselines.solving:solve"

@@ -56,7 +56,7 @@ class Oracle(Policy):
         lower, upper = np.full((2, count, self.model.actions(stacks)), np.inf)
         for index in range(count):
             bay = trim(bays, index)
-            actions = self._padded_actions(bay, stacks)
+            actions = self.model.padded_actions(bay.labels.shape[1], stacks)
             lower[index, actions], upper[index, actions] = self.bound_actions(bay)
         return lower, upper
 
@@ -79,13 +79,5 @@ class Oracle(Policy):
         actions: NDArray[Any] = masks.argmax(axis=1)
         for index in np.flatnonzero(masks.sum(axis=1) > 1):
             bay = trim(bays, int(index))
-            actions[index] = self._padded_actions(bay, bays.labels.shape[1])[self.best_action(bay)]
+            actions[index] = self.model.padded_actions(bay.labels.shape[1], bays.labels.shape[1])[self.best_action(bay)]
         return actions
-
-    def _padded_actions(self, bay: Bays, stacks: int) -> NDArray[Any]:
-        """What each action of `bay` is called once it is padded to `stacks`."""
-        own = np.arange(bay.labels.shape[1])
-        if not self.model.moves_pairs:
-            return own
-        stop = np.arange(stacks * stacks, self.model.actions(stacks))
-        return np.concatenate([(own[:, None] * stacks + own).ravel(), stop])

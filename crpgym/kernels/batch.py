@@ -45,6 +45,12 @@ def write_masks(bays: Bays, masks: Bools) -> None:
 
 
 @kernel
+def write_waiting(bays: Bays, waiting: Bools) -> None:
+    for index in range(len(waiting)):
+        waiting[index] = not is_done(bay_at(bays, index))
+
+
+@kernel
 def write_blocking_bounds(bays: Bays, bounds: Floats) -> None:
     for index in range(len(bounds)):
         bounds[index] = blocking_bound(bay_at(bays, index))
@@ -105,14 +111,13 @@ def _has_target(bay: Bay) -> bool:
 
 
 @allocating
-def check_decoded(bays: Bays, waiting: Bools) -> bool:
-    """Whether bays parsed from observations are states that an episode can reach; marks those not yet done."""
+def check_decoded(bays: Bays) -> bool:
+    """Whether bays parsed from observations are states that an episode can reach."""
     sizes = np.empty(bays.labels.shape[1] * bays.labels.shape[2] + 2)
-    for index in range(len(waiting)):
+    for index in range(len(bays.status)):
         bay = bay_at(bays, index)
         if not _is_stacked(bay):
             return False
         if bay.status[MODEL] != RETRIEVAL and not (_is_ranked(bay, sizes) and _has_target(bay)):
             return False
-        waiting[index] = not is_done(bay)
     return True

@@ -20,6 +20,8 @@ from crpgym.kernels.bay import (
     STATUS_SIZE,
     TWO_STAGE,
     Bay,
+    Bays,
+    bay_at,
 )
 from crpgym.kernels.jit import inline, inner, kernel
 from crpgym.kernels.rng import below, between, shuffle, uniform
@@ -133,3 +135,9 @@ def generate(recipe: Recipe, rng: UInt64s, bay: Bay, order: Int16s, scratch: Int
         alpha = settings[0] + uniform(rng) * (settings[1] - settings[0])
         bay.weights[0] = alpha
         status[COUNTDOWN] = early_move_cap(count, tiers, alpha) if settings[2] == DEFAULT else int(settings[2])
+
+
+@kernel
+def generate_all(recipe: Recipe, rng: UInt64s, bays: Bays, order: Int16s, scratch: Int16s) -> None:
+    for index in range(len(bays.status)):
+        generate(recipe, rng, bay_at(bays, index), order, scratch)

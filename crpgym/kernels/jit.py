@@ -14,9 +14,10 @@ import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar, get_args, get_origin
 
 import numba
+import numpy as np
 import platformdirs
 
 P = ParamSpec("P")
@@ -48,6 +49,9 @@ def allocating(function: Callable[P, R]) -> Callable[P, R]:
 
 def _compile(function: Callable[P, R], **options: Any) -> Callable[P, R]:
     internal = options.get("no_cpython_wrapper", False)
+    if internal and _holds_arrays(function.__annotations__.get("return")):
+        # An allocating caller would release arrays that this kernel never counted, so the caller compiles its body.
+        options["inline"] = "always"
     # An inner kernel is stored as part of its callers.
     folder = None if internal else _cache_folder(function.__module__)
     users_folder = numba.config.CACHE_DIR
@@ -60,6 +64,14 @@ def _compile(function: Callable[P, R], **options: Any) -> Callable[P, R]:
     finally:
         numba.config.CACHE_DIR = users_folder
     return compiled
+
+
+def _holds_arrays(annotation: Any) -> bool:
+    if get_origin(annotation) is tuple:
+        return any(map(_holds_arrays, get_args(annotation)))
+    return not (
+        annotation is None or (isinstance(annotation, type) and issubclass(annotation, int | float | np.generic))
+    )
 
 
 @cache

@@ -8,7 +8,7 @@ import numpy as np
 
 from crpgym.errors import CrpgymError
 from crpgym.instance import Instance
-from crpgym.kernels.arrays import Floats
+from crpgym.kernels.arrays import Floats, Int64s
 from crpgym.kernels.bay import COUNT, FIRST_CONTAINER, MODEL, ORDER_END, Bays
 from crpgym.states import empty_bays
 
@@ -19,13 +19,19 @@ class Model:
 
     name: ClassVar[str]
     code: ClassVar[int]  # what the kernels call it
-    env_id: ClassVar[str]
     default_bay: ClassVar[dict[str, Any]] = {"stacks": 6, "tiers": 5, "fill": 0.67}
     has_windows: ClassVar[bool] = True  # whether the generator's `windows` applies
     moves_pairs: ClassVar[bool] = False  # whether an action is source * stacks + destination
 
     def actions(self, stacks: int) -> int:
         return stacks * stacks if self.moves_pairs else stacks
+
+    def padded_actions(self, stacks: int, padded: int) -> Int64s:
+        """What each action on `stacks` stacks is called once the bay is padded to `padded` stacks."""
+        own = np.arange(stacks)
+        if not self.moves_pairs:
+            return own
+        return np.concatenate([(own[:, None] * padded + own).ravel(), np.arange(padded * padded, self.actions(padded))])
 
     def parameters(self) -> dict[str, Any]:
         """The parameters that are set."""
@@ -95,6 +101,12 @@ class Problem:
     instance: Instance
     model: Model
     start: Bays
+
+    def check_playable(self) -> None:
+        try:
+            self.model.check_playable(self.start)
+        except CrpgymError as error:
+            raise CrpgymError(f"{self.instance.name}: {error}") from None
 
 
 def _check_emptiable(bays: Bays) -> None:

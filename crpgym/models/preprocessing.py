@@ -28,7 +28,6 @@ class Preprocessing(Model):
 
     name = "preprocessing"
     code = PREPROCESSING
-    env_id = "crpgym/Preprocessing-v0"
     default_bay: ClassVar[dict[str, Any]] = {"stacks": 5, "tiers": 4, "fill": 0.67}
     moves_pairs = True
 
@@ -58,7 +57,7 @@ class Preprocessing(Model):
         self.check_size(len(instance.stacks), instance.tiers, instance.containers)
         bays = super().start(instance)
         bays.weights[0, 0] = self.alpha
-        bays.status[0, COUNTDOWN] = self.max_early_moves
+        bays.status[0, COUNTDOWN] = self.max_early_moves or 0
         return bays
 
     def settings(self) -> Floats:

@@ -22,7 +22,6 @@ class TwoStage(Model):
 
     name = "two-stage"
     code = TWO_STAGE
-    env_id = "crpgym/TwoStage-v0"
     default_bay: ClassVar[dict[str, Any]] = {"stacks": 7, "tiers": 4, "fill": 0.75, "layout": "level"}
     has_windows = False
 
@@ -64,7 +63,7 @@ class TwoStage(Model):
         bays = super().start(instance)
         if len(bays.orders) and len(set(self.labels(instance).values())) < len(self.labels(instance)):
             raise CrpgymError("the two-stage model takes listed orders only if all hidden containers form one window")
-        bays.status[0, [KNOWN, DUE, COUNTDOWN]] = self.known, self.known, self.reveal_after
+        bays.status[0, [KNOWN, DUE, COUNTDOWN]] = np.array([self.known, self.known, self.reveal_after])
         return bays
 
     def settings(self) -> Floats:

@@ -14,7 +14,6 @@ class Online(Model):
 
     name = "online"
     code = ONLINE
-    env_id = "crpgym/Online-v0"
 
 
 @dataclass(frozen=True)
@@ -23,7 +22,6 @@ class Batch(Model):
 
     name = "batch"
     code = BATCH
-    env_id = "crpgym/Batch-v0"
 
 
 @dataclass(frozen=True)
@@ -32,7 +30,6 @@ class Deterministic(Model):
 
     name = "deterministic"
     code = DETERMINISTIC
-    env_id = "crpgym/Deterministic-v0"
     has_windows = False
 
     def start(self, instance: Instance) -> Bays:

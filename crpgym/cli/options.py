@@ -1,0 +1,57 @@
+"""Options that several commands share."""
+
+import json
+from typing import Annotated, Any
+
+import typer
+
+from crpgym.errors import CrpgymError
+
+Paths = Annotated[
+    list[str], typer.Argument(metavar="PATH...", help="Files, folders, or the suites quick and standard.")
+]
+Model = Annotated[str, typer.Option(help="online, batch, deterministic, two-stage, preprocessing or retrieval.")]
+PolicyName = Annotated[str, typer.Option(help="A name such as em or optimal, a checkpoint, or module:object.")]
+AllowPickle = Annotated[bool, typer.Option("--allow-pickle", help="Load a Stable-Baselines3 zip, which runs its code.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object for each instance, and nothing else.")]
+Seed = Annotated[int, typer.Option(help="The seed of all that is drawn at random.")]
+TimeLimit = Annotated[float | None, typer.Option(help="The solver's seconds for each instance.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Any other option, such as epsilon=0.1. May be repeated."),
+]
+
+Tiers = Annotated[int | None, typer.Option(help="The height limit; overrides that of a file.")]
+MergeWindows = Annotated[int, typer.Option(help="Merge so many consecutive windows into one.")]
+Alpha = Annotated[float | None, typer.Option(help="preprocessing: the cost of an early move.")]
+MaxEarlyMoves = Annotated[int | None, typer.Option(help="preprocessing: a budget of early moves.")]
+Known = Annotated[int | None, typer.Option(help="two-stage: the containers whose order is known at the start.")]
+RevealAfter = Annotated[int | None, typer.Option(help="two-stage: the crane moves until the rest is revealed.")]
+Target = Annotated[int | None, typer.Option(help="retrieval: the customer whose containers leave.")]
+
+Stacks = Annotated[int | None, typer.Option(help="The stacks of a generated bay.")]
+Fill = Annotated[float | None, typer.Option(help="The share of its slots that hold a container.")]
+
+
+def collect(settings: list[str] | None, **flags: Any) -> dict[str, Any]:
+    """The flags that were given and the `--set` options, as keyword arguments. A value is JSON, or else text."""
+    options = {name: value for name, value in flags.items() if value is not None}
+    for setting in settings or []:
+        name, equals, text = setting.partition("=")
+        if not equals or not name:
+            raise CrpgymError(f"--set takes NAME=VALUE, not {setting!r}")
+        try:
+            value = json.loads(text)
+        except ValueError:
+            value = text
+        options[name.replace("-", "_")] = value
+    return options
+
+
+def split_parameters(model: str, options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The options that are parameters of `model`, and the others. A parameter of another model is an error."""
+    from crpgym.models import MODELS, make_model, parameter_names
+
+    names = {name for any_model in MODELS for name in parameter_names(any_model)}
+    parameters = make_model(model, **{name: value for name, value in options.items() if name in names}).parameters()
+    return parameters, {name: value for name, value in options.items() if name not in names}

@@ -1,0 +1,60 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from crpgym.cli import options as o
+from crpgym.cli.output import announce_compilation, notify, stdout
+from crpgym.errors import CrpgymError, check_choice, check_integer, check_number
+
+
+def render(
+    path: Annotated[str, typer.Argument(metavar="FILE", help="A file, a folder or a suite.")],
+    policy: o.PolicyName = "em",
+    model: o.Model = "online",
+    out: Annotated[Path | None, typer.Option(help="A .gif, or a .png strip. Without it, the terminal.")] = None,
+    number: Annotated[int, typer.Option(help="Which instance, from 1, if there are several.")] = 1,
+    seed: o.Seed = 0,
+    oracle: Annotated[bool, typer.Option(help="Show each stack's regret.")] = True,
+    time_limit: Annotated[float, typer.Option(help="The oracle's seconds for each decision.")] = 2.0,
+    frame_seconds: Annotated[float, typer.Option(help="How long a GIF shows each frame.")] = 1.2,
+    allow_pickle: o.AllowPickle = False,
+    tiers: o.Tiers = None,
+    merge_windows: o.MergeWindows = 1,
+    alpha: o.Alpha = None,
+    max_early_moves: o.MaxEarlyMoves = None,
+    known: o.Known = None,
+    reveal_after: o.RevealAfter = None,
+    target: o.Target = None,
+    settings: o.Settings = None,
+) -> None:
+    """Show an episode, with the exact regret of every choice."""
+    from crpgym.adapters import make_policy
+    from crpgym.models import make_problem
+    from crpgym.rendering import image, text
+    from crpgym.rendering.replay import replay
+    from crpgym.sources import load_instances
+
+    announce_compilation()
+    check_number("--frame-seconds", frame_seconds, 0.02, 60)
+    if out is not None:
+        check_choice("picture format", out.suffix.lower(), (".gif", ".png"))
+        if not out.parent.is_dir():
+            raise CrpgymError(f"cannot write {out}: there is no folder {out.parent}")
+    flags = o.collect(
+        settings, alpha=alpha, max_early_moves=max_early_moves, known=known, reveal_after=reveal_after, target=target
+    )
+    parameters, options = o.split_parameters(model, flags)
+    instances = load_instances(path, model, tiers, merge_windows)
+    problem = make_problem(instances[check_integer("--number", number, 1, len(instances)) - 1], model, **parameters)
+    player = make_policy(policy, model, **options, **({"allow_pickle": True} if allow_pickle else {}))
+    judge: Any = make_policy("optimal", model, time_limit=time_limit) if oracle else None
+    frames = replay(player, problem, seed, judge)
+    if out is None:
+        stdout.print(text.LEGEND + "\n", *map(text.draw_text, frames), sep="\n", soft_wrap=True)
+        return
+    if out.suffix.lower() == ".gif":
+        image.save_gif(frames, out, frame_seconds)
+    else:
+        image.save_strip(frames, out)
+    notify(f"wrote {len(frames)} frames to {out}")

@@ -1,0 +1,173 @@
+"""Many episodes in one kernel call."""
+
+import os
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.spaces import Discrete
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
+
+from crpgym.envs.engine import Engine
+from crpgym.envs.single import METADATA, check_render_mode, render_bay
+from crpgym.errors import CrpgymError, check_choice, check_integer
+from crpgym.kernels.arrays import Bools, Float32s, Floats
+from crpgym.kernels.bay import Bays
+from crpgym.kernels.episodes import NEXT_STEP, NO_AUTORESET, SAME_STEP
+from crpgym.observations import observation_space
+from crpgym.states import take
+
+_MODES = {AutoresetMode.NEXT_STEP: NEXT_STEP, AutoresetMode.SAME_STEP: SAME_STEP, AutoresetMode.DISABLED: NO_AUTORESET}
+
+
+class RelocationVectorEnv(VectorEnv[Float32s, NDArray[Any], NDArray[Any]]):
+    """`num_envs` episodes in arrays. For the same seeds it equals `SyncVectorEnv` over single envs, step for step.
+
+    It takes the arguments of the single env, `autoreset_mode`, and `threads`, which changes no result.
+    """
+
+    metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        model: str = "online",
+        render_mode: str | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        threads: int = 1,
+        **options: Any,
+    ) -> None:
+        if not isinstance(autoreset_mode, AutoresetMode):
+            autoreset_mode = AutoresetMode(
+                check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in _MODES])
+            )
+        self.metadata = self.metadata | {"autoreset_mode": autoreset_mode}
+        self.render_mode = check_render_mode(render_mode)
+        self.engine = engine = Engine(num_envs, model, _MODES[autoreset_mode], **options)
+        self.num_envs = engine.count
+        threads = min(check_integer("threads", threads, 1, 1024), self.num_envs)
+        self._shares = list(pairwise(self.num_envs * thread // threads for thread in range(threads + 1)))
+        self.single_observation_space = observation_space(engine.model, engine.stacks, engine.tiers, engine.observation)
+        self.single_action_space = Discrete(engine.actions)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Float32s, dict[str, Any]]:
+        """Start every episode, or those in `options["reset_mask"]`. One seed gives env i the seed + i."""
+        engine = self.engine
+        chosen = self._chosen((options or {}).get("reset_mask"))
+        instance, seeds = engine.chosen_instance(options), self._seeds(seed)
+        if isinstance(seed, int):
+            super().reset(seed=seed)
+        for index in np.flatnonzero(chosen).tolist():
+            own = seeds[index]
+            if own is not None or not engine.is_seeded(index):
+                engine.seed(index, int(self.np_random.integers(2**63)) if own is None else own)
+            engine.reset(index, index + 1, instance)
+        return self._observations(), _info(
+            chosen, engine.episodes.masks, np.zeros(self.num_envs), np.zeros_like(chosen)
+        )
+
+    def step(self, actions: NDArray[Any]) -> tuple[Float32s, Floats, Bools, Bools, dict[str, Any]]:
+        self.advance(actions)
+        episodes = self.engine.episodes
+        terminated, costs, invalid = episodes.terminated.copy(), episodes.costs.copy(), episodes.invalid.copy()
+        everywhere = np.ones(self.num_envs, np.bool_)
+        if episodes.autoreset == SAME_STEP and terminated.any():
+            info = _info(everywhere, episodes.masks, np.where(terminated, 0.0, costs), invalid & ~terminated)
+            info |= self._final(terminated, costs, invalid)
+        else:
+            info = _info(everywhere, episodes.masks, costs, invalid)
+        return self._observations(), episodes.rewards.copy(), terminated, np.zeros(self.num_envs, np.bool_), info
+
+    def advance(self, actions: NDArray[Any]) -> None:
+        """Step without copying anything out: for adapters that read `engine.episodes` themselves."""
+        engine = self._started()
+        if engine.episodes.autoreset == NO_AUTORESET and engine.episodes.terminated.any():
+            raise ResetNeeded("autoreset is disabled and an episode is over: reset it with options={'reset_mask': ...}")
+        engine.accept(actions)
+        others = [
+            _workers(os.getpid(), len(self._shares) - 1).submit(engine.step, *share) for share in self._shares[1:]
+        ]
+        engine.step(*self._shares[0])
+        for other in others:
+            other.result()
+
+    def action_masks(self) -> Bools:
+        """Which actions are legal now, [num_envs, actions]."""
+        return self._started().episodes.masks.copy()
+
+    def bays(self) -> Bays:
+        """A copy of the states, which hold only what has been revealed."""
+        return take(self._started().episodes.bays, np.arange(self.num_envs))
+
+    def render(self) -> tuple[Any, ...] | None:
+        bays = self.bays()
+        return tuple(render_bay(bays, index, self.render_mode) for index in range(self.num_envs))
+
+    def _started(self) -> Engine:
+        if self.engine.handle is None:
+            raise ResetNeeded("there are no bays yet: call reset() first")
+        return self.engine
+
+    def _observations(self) -> Float32s:
+        return self.engine.episodes.rows.reshape(self.num_envs, -1).copy()
+
+    def _chosen(self, reset_mask: Any) -> Bools:
+        if reset_mask is None:
+            return np.ones(self.num_envs, np.bool_)
+        self._started()
+        chosen: Bools = np.array(reset_mask)
+        if chosen.shape != (self.num_envs,) or chosen.dtype != np.bool_:
+            raise CrpgymError(
+                f"reset_mask must be {self.num_envs} booleans, not {chosen.dtype} of shape {chosen.shape}"
+            )
+        return chosen
+
+    def _seeds(self, seed: int | Sequence[int | None] | None) -> Sequence[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if not isinstance(seed, Sequence):
+            first = check_integer("seed", seed, 0)
+            return range(first, first + self.num_envs)
+        if len(seed) != self.num_envs:
+            raise CrpgymError(f"there are {len(seed)} seeds for {self.num_envs} envs")
+        return [own if own is None else check_integer("seed", own, 0) for own in seed]
+
+    def _final(self, terminated: Bools, costs: Floats, invalid: Bools) -> dict[str, Any]:
+        episodes, ended = self.engine.episodes, np.flatnonzero(terminated)
+        observations = np.full(self.num_envs, None, object)
+        observations[ended] = np.fromiter(episodes.final_rows[ended].reshape(len(ended), -1), object, len(ended))
+        masks = np.zeros_like(episodes.masks)
+        masks[ended, 0] = True
+        return {
+            "final_obs": observations,
+            "_final_obs": terminated.copy(),
+            "final_info": _info(terminated, masks, np.where(terminated, costs, 0.0), invalid & terminated),
+            "_final_info": terminated.copy(),
+        }
+
+
+def _info(present: Bools, masks: Bools, costs: Floats, invalid: Bools) -> dict[str, Any]:
+    return {
+        "action_mask": masks.view(np.int8).copy(),
+        "_action_mask": present.copy(),
+        "cost": costs,
+        "_cost": present.copy(),
+        "invalid_action": invalid,
+        "_invalid_action": present.copy(),
+    }
+
+
+@cache
+def _workers(process: int, count: int) -> ThreadPoolExecutor:
+    """Plain threads, since kernels release the GIL; one pool a process, since threads do not survive a fork."""
+    return ThreadPoolExecutor(count, "crpgym")

@@ -1,0 +1,1 @@
+"""The expected cost of a policy, and its gap to the optimum."""

@@ -1,0 +1,47 @@
+"""Evaluation by sampling, for a policy that reaches too many states to expand."""
+
+import numpy as np
+
+from crpgym.envs.engine import Engine
+from crpgym.evaluation.choices import choose, draw_actions
+from crpgym.kernels.arrays import Floats
+from crpgym.models import Problem
+from crpgym.observations import are_waiting, blocking_bounds
+from crpgym.policy import Policy
+from crpgym.states import take
+
+_VALUES_PER_ROUND = 2**24
+
+
+def sample_costs(policy: Policy, problem: Problem, samples: int, seed: int) -> Floats:
+    """Unbiased samples of the cost. With one seed, every policy meets the same orders.
+
+    A sample is b plus the episode's blocking charges, which has the mean of the cost and far less variance.
+    """
+    start = problem.start
+    width = max(1, _VALUES_PER_ROUND // (start.labels.size + problem.model.actions(start.labels.shape[1])))
+    rounds = [range(first, min(first + width, samples)) for first in range(0, samples, width)]
+    costs: Floats = blocking_bounds(start)[0] + np.concatenate(
+        [_charges(policy, problem, part, seed) for part in rounds]
+    )
+    return costs
+
+
+def _charges(policy: Policy, problem: Problem, samples: range, seed: int) -> Floats:
+    model, count = problem.model, len(samples)
+    engine = Engine(count, model.name, instances=problem.instance, reward="blocking", **model.parameters())
+    for index, sample in enumerate(samples):
+        engine.seed(index, (seed << 32) + sample, "sampling")
+    engine.reset(0, count)
+    episodes, rng = engine.episodes, np.random.default_rng([seed, samples.start])
+    memory = np.zeros((count, policy.memory_size(engine.tiers)), np.int16)
+    charges = np.zeros(count)
+    while not episodes.terminated.all():
+        waiting = np.flatnonzero(are_waiting(episodes.bays))
+        if len(waiting):
+            own = memory[waiting]
+            episodes.actions[waiting] = draw_actions(choose(policy, take(episodes.bays, waiting), own), rng)
+            memory[waiting] = own
+        engine.step(0, count)
+        charges -= episodes.rewards
+    return charges

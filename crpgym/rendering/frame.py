@@ -1,0 +1,105 @@
+"""What a picture of a bay shows, apart from how it is drawn."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from crpgym.kernels.arrays import Floats
+from crpgym.kernels.bay import (
+    COUNT,
+    COUNTDOWN,
+    MODEL,
+    NO_STACK,
+    PREPROCESSING,
+    RETRIEVAL,
+    RETRIEVED,
+    SOURCE,
+    STAGE,
+    TWO_STAGE,
+    Bays,
+)
+from crpgym.states import stack_lists
+
+# Stops along viridis (van der Walt and Smith), which is safe for colour-blind readers and in grey.
+_VIRIDIS = np.array([(253, 231, 37), (122, 209, 81), (34, 168, 132), (42, 120, 142), (65, 68, 135), (68, 1, 84)])
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A bay, and optionally a decision in it. It holds plain values only, so that results files can store it."""
+
+    labels: Sequence[Sequence[int]]  # each stack from the bottom up: the earliest position of leaving, or the customer
+    shades: Sequence[Sequence[float]]  # from 0, the first window, to 1, the last
+    limits: Sequence[int]
+    target: int | None  # the label that is wanted now
+    unrevealed: Sequence[int]  # labels that several containers share, in an order still unknown
+    caption: str = ""
+    source: int | None = None  # the stack whose top container moves
+    choice: int | None = None  # where the policy puts it
+    regrets: Sequence[float | None] | None = None  # of putting it on each stack
+    note: str = ""
+
+
+def colour(shade: float) -> tuple[int, int, int]:
+    stops = np.linspace(0, 1, len(_VIRIDIS))
+    red, green, blue = (round(np.interp(shade, stops, channel)) for channel in _VIRIDIS.T)
+    return red, green, blue
+
+
+def ink_on(shade: float) -> str:
+    """The text colour that reads on a container of this shade."""
+    return "black" if shade < 0.45 else "white"
+
+
+def frame_of(bays: Bays, index: int, start: Bays | None = None) -> Frame:
+    """The frame of one bay. With the episode's `start`, a container keeps its window's colour once revealed."""
+    status, labels = bays.status[index].tolist(), stack_lists(bays, index)
+    sizes = Counter(label for stack in labels for label in stack)
+    by_customer, waiting = status[MODEL] == RETRIEVAL, status[STAGE] == 0
+    last = bays.weights.shape[1] - 1 if by_customer else status[RETRIEVED] + status[COUNT]
+    windows = labels
+    if start is not None and not by_customer:
+        first = start.labels[0][start.labels[0] > 0]
+        windows = [first[bays.containers[index, s, : len(stack)]].tolist() for s, stack in enumerate(labels)]
+    early = status[MODEL] == PREPROCESSING and waiting
+    caption = f"{status[RETRIEVED]} retrieved, {status[COUNT]} left"
+    if early:
+        caption = f"pre-processing at {bays.weights[index, 0]:g} a move"
+    elif status[MODEL] == TWO_STAGE and waiting:
+        caption += f"; revealed in {status[COUNTDOWN]}"
+    return Frame(
+        labels=labels,
+        shades=[[round((window - 1) / max(last - 1, 1), 3) for window in stack] for stack in windows],
+        limits=bays.limits[index, : len(labels)].tolist(),
+        target=None if early else 1 if by_customer else status[RETRIEVED] + 1,
+        unrevealed=[] if by_customer else sorted(label for label, size in sizes.items() if size > 1),
+        caption=caption,
+        source=None if status[SOURCE] == NO_STACK else status[SOURCE],
+    )
+
+
+def with_decision(frame: Frame, action: int, actions: int, regrets: Floats | None) -> Frame:
+    """`frame` with the policy's `action`, one of `actions`, and the regret of every action if it is known."""
+    stacks = len(frame.labels)
+    if actions == stacks:
+        return replace(frame, choice=action, regrets=_finite(regrets))
+    best = action if regrets is None else int(regrets.argmin())
+    stop = action == stacks * stacks
+    note = "stop" if stop else ""
+    if regrets is not None and regrets[action] > 1e-9:
+        better = (
+            "stop" if best == stacks * stacks else "{} to {}".format(*(stack + 1 for stack in divmod(best, stacks)))
+        )
+        note = (f"stop loses {regrets[action]:.2f}; " if stop else "") + f"best: {better}"
+    if stop:
+        return replace(frame, note=note)
+    source, choice = divmod(action, stacks)
+    own = None if regrets is None else regrets[source * stacks : (source + 1) * stacks]
+    return replace(frame, source=source, choice=choice, regrets=_finite(own), note=note)
+
+
+def _finite(regrets: Any) -> list[float | None] | None:
+    return None if regrets is None else [float(regret) if np.isfinite(regret) else None for regret in regrets]

@@ -1,0 +1,77 @@
+"""The frozen suites that ship in the package, and their reference values."""
+
+import json
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any, overload
+
+from crpgym.errors import CrpgymError, check_choice
+from crpgym.instance import Instance
+from crpgym.models import MODELS, Problem, make_problem
+from crpgym.solution import Solution
+
+__all__ = ["SUITES", "Suite", "reference", "suite"]
+
+SUITES = ("quick", "standard")
+FORMAT: dict[str, object] = {"format": "crpgym-suite", "version": 1}
+
+
+class Suite(Sequence[Instance]):
+    """A suite's instances. Without a `model` they are the online ones, until a call names another model."""
+
+    def __init__(self, name: str, model: str | None) -> None:
+        self.name, self.model = name, model
+        self._instances = [instance for instance, _ in _entries(name, model or "online").values()]
+
+    def __len__(self) -> int:
+        return len(self._instances)
+
+    @overload
+    def __getitem__(self, index: int) -> Instance: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Instance]: ...
+    def __getitem__(self, index: int | slice) -> Instance | list[Instance]:
+        return self._instances[index]
+
+    def __repr__(self) -> str:
+        return f"suite({self.name!r}, {self.model!r})"
+
+
+def suite(name: str = "quick", model: str | None = None) -> Suite:
+    """The suite `name`, "quick" or "standard", of a model."""
+    check_choice("suite", name, SUITES)
+    return Suite(name, model if model is None else check_choice("model", model, MODELS))
+
+
+def reference(problem: Problem) -> Solution | None:
+    """The stored solution, if `problem` is exactly one of a suite's."""
+    name, model = problem.instance.name.partition("-")[0], problem.model.name
+    if name not in SUITES or not suite_path(name, model).exists():
+        return None
+    instance, solution = _entries(name, model).get(problem.instance.name, (None, None))
+    same = instance == problem.instance and make_problem(problem.instance, model).model == problem.model
+    return solution if same else None
+
+
+def suite_path(name: str, model: str) -> Path:
+    return Path(__file__).with_name(f"{name}-{model}.jsonl")
+
+
+def read_entries(path: Path) -> dict[str, tuple[Instance, Solution]]:
+    header, *rows = map(json.loads, path.read_text(encoding="utf-8").splitlines())
+    if any(header[key] != value for key, value in FORMAT.items()):
+        raise CrpgymError(f"{path} is not a suite of this version of crpgym: reinstall it")
+    return {row["name"]: _entry(header["model"], row) for row in rows}
+
+
+def _entry(model: str, row: dict[str, Any]) -> tuple[Instance, Solution]:
+    instance = Instance(row["stacks"], row["tiers"], row["name"], parameters=row.get("parameters"))
+    value, lower, upper = row["values"]
+    details = row.get("details", {})
+    return instance, Solution(row["name"], model, row["method"], row["status"], value, lower, upper, details=details)
+
+
+@cache
+def _entries(name: str, model: str) -> dict[str, tuple[Instance, Solution]]:
+    return read_entries(suite_path(name, model))
