@@ -10,6 +10,7 @@ from crpgym.errors import CrpgymError, check_integer
 from crpgym.formats.source import TITLE_LINES, Notice, Source, whole_number
 from crpgym.instance import MAX_STACKS, MAX_TIERS, Instance
 
+_MAX_WORDS = 3 + 2 * MAX_TIERS
 _COMMENT = re.compile(r"(?:#|//|^\s*%).*")
 _WORD = re.compile(r'[^\s,;:=|"]+')
 _KEYS = {"width": "stacks", "stacks": "stacks", "height": "tiers", "tiers": "tiers", "containers": "containers"}
@@ -44,12 +45,12 @@ def parse(source: Source) -> list[Instance]:
 
 def _lines(source: Source) -> Iterator[Line]:
     for number, line in enumerate(source.lines(), 1):
-        if words := _WORD.findall(_COMMENT.sub("", line)):
+        if words := [word[0] for word in islice(_WORD.finditer(_COMMENT.sub("", line)), _MAX_WORDS + 1)]:
             yield Line(number, words)
 
 
 def _numbers(source: Source, line: Line) -> list[int]:
-    if len(line.words) > 3 + 2 * MAX_TIERS:
+    if len(line.words) > _MAX_WORDS:
         raise source.error(line.number, f"the line is too long for a stack within the limit of {MAX_TIERS} tiers")
     return [source.whole(line.number, "every entry", word) for word in line.words]
 
@@ -102,6 +103,7 @@ def _caserta(source: Source, header: Line, lines: Iterator[Line]) -> Instance:
     _check_header(source, header.number, stacks, tiers)
     rows = [_row(source, line, row[0], row[1:]) for line, row in _stack_lines(source, header, lines, stacks)]
     _check_count(source, header.number, containers, rows)
+    _check_last_label(source, rows)
     if tiers is None:
         implied = _implied_tiers(source.path, [row.labels for row in rows])
         if implied is None:
@@ -109,6 +111,17 @@ def _caserta(source: Source, header: Line, lines: Iterator[Line]) -> Instance:
         tiers, reason = implied
         source.notice(reason.kind, f"no height limit in the file, so tiers = {tiers} {reason.text}; --tiers overrides")
     return _instance(source, header.number, rows, tiers, source.path.stem)
+
+
+def _check_last_label(source: Source, rows: Sequence[Row]) -> None:
+    """A cut inside the last number leaves every count right. It shows if the labels were to be 1 to N."""
+    labels = [label for row in rows for label in row.labels]
+    missing = set(range(1, len(labels) + 1)).difference(labels[:-1])
+    if len(missing) == 1 and source.text.endswith(f" {labels[-1]}") and rows[-1].labels:
+        (expected,) = missing
+        if expected != labels[-1] and str(expected).startswith(str(labels[-1])):
+            cause = f"it ends in {labels[-1]} where {expected} is missing; if that is right, end it with a line break"
+            raise source.error(rows[-1].line, f"the file seems cut off: {cause}")
 
 
 def _implied_tiers(path: Path, stacks: Sequence[Sequence[int]]) -> tuple[int, Notice] | None:

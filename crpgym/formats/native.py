@@ -1,6 +1,7 @@
 """Our JSON format, which holds everything in an instance."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any
@@ -51,9 +52,13 @@ def from_json(entry: Mapping[str, Any]) -> Instance:
     )
 
 
+def recognises(source: Source) -> bool:
+    return bool(re.match(r"(?:\s|(?:#|//).*\n)*+(?:\{|\[\s*[\[{\]])", source.text))
+
+
 def parse(source: Source) -> Iterator[Instance]:
     """The file's bays, built one at a time, so that a long file takes little more memory than its text."""
-    text = source.text
+    text = re.sub(r"(?m)^[ \t]*(?:#|//).*", "", source.text)  # no JSON string spans lines, so these are comments
     try:
         header, starts = outline(text, "instances")
     except json.JSONDecodeError as error:
@@ -85,7 +90,7 @@ def dumps(instances: Sequence[Instance]) -> str:
 def _check_header(header: Mapping[str, Any]) -> None:
     if header.get("format", FORMAT) != FORMAT:
         raise CrpgymError(f"its format is {str(header['format'])[:40]!r}, where a file of bays has {FORMAT!r}")
-    if header.get("version", VERSION) != VERSION:
+    if _whole(header.get("version", VERSION)) != VERSION:
         version = repr(header["version"])[:40]
         raise CrpgymError(f"its format version is {version}, and this crpgym reads {VERSION}: upgrade crpgym")
 
@@ -95,7 +100,10 @@ def _window_orders(item: tuple[Any, Any]) -> tuple[int, list[tuple[list[Any], An
     if window is None:
         raise CrpgymError(f'the keys of "orders" must be windows, not {str(item[0])[:40]!r}')
     orders = [_expect(dict, "an order", order) for order in _expect(list, "a window's orders", item[1])]
-    return window, [(_expect(list, '"slots"', order.get("slots")), order.get("probability")) for order in orders]
+    return window, [
+        ([_wholes("a slot", slot) for slot in _expect(list, '"slots"', order.get("slots"))], order.get("probability"))
+        for order in orders
+    ]
 
 
 def _expect(kind: type, what: str, value: Any) -> Any:
@@ -105,7 +113,9 @@ def _expect(kind: type, what: str, value: Any) -> Any:
 
 
 def _whole(value: Any) -> Any:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
+    """`3` for `3.0` and `"3"`; anything else is left for `Instance` to judge."""
+    number = whole_number(str(value)) if isinstance(value, float | str) else None
+    return value if number is None else number
 
 
 def _wholes(what: str, values: Any) -> list[Any]:

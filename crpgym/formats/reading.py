@@ -10,7 +10,7 @@ from typing import Any
 
 from crpgym.errors import CrpgymError, check_choice
 from crpgym.formats import literature, native, sheet, yard
-from crpgym.formats.source import Notice, Options, Source, natural_key
+from crpgym.formats.source import FileError, Notice, Options, Source, natural_key
 from crpgym.instance import Instance
 from crpgym.text import printable
 
@@ -72,7 +72,7 @@ def scan(
 def parse(source: Source) -> Iterable[Instance]:
     if not source.text.strip():
         raise source.error(1, "the file is empty")
-    if re.match(r"\s*(\{|\[\s*[\[{\]])", source.text):
+    if native.recognises(source):
         return native.parse(source)
     header = sheet.find_header(source)
     if header and not header.missing:
@@ -81,8 +81,13 @@ def parse(source: Source) -> Iterable[Instance]:
         raise source.error(
             header.line, f"the header has no {header.missing[0]} column: it needs stack, tier and window"
         )
-    if instances := literature.parse(source):
-        return instances
+    try:
+        if instances := literature.parse(source):
+            return instances
+    except FileError as error:
+        if source.path.suffix.lower() in (".csv", ".tsv"):
+            raise FileError(f"{error} (a yard export needs the header stack, tier, window)") from None
+        raise
     raise source.error(1, "no bay found: expected a header such as 'stack,tier,window' or 'stacks containers'")
 
 

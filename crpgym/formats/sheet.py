@@ -109,17 +109,20 @@ def _records(source: Source, header: Header) -> Iterator[tuple[int, bool, list[s
 
 
 def _is_remark(first: str, cells: list[str], header: Header, columns: dict[str, int]) -> bool:
-    """Whether a row is a comment, a line of totals, a rule, or the header again."""
+    """Whether a row is a comment, a line of totals, a rule, units, or the header again."""
     if cells[0].startswith(("#", "//")):
         # A free-text first column may well hold "#12" or "#N/A".
         free = all(columns[column] != 0 for column in REQUIRED)
         return not (free and len(cells) >= len(header.cells) and re.match(r"#\S", first))
     tier = cells[columns["tier"]] if columns["tier"] < len(cells) else ""
-    if re.match(r"(grand )?(total|sum)\b", first, re.IGNORECASE):
-        return not tier or first == tier or columns["stack"] == cells.index(first)
+    if re.fullmatch(r"(grand )?(total|sum)s?(:.*| \d.*| containers.*)?", first, re.IGNORECASE):
+        # In a free-text column the word may be a container's own note.
+        window = cells[columns["window"]] if columns["window"] < len(cells) else ""
+        return not (tier and window) or cells.index(first) in (columns.get(name) for name in (*REQUIRED, "bay"))
     if tier.isdecimal():
         return False
-    return _plain(tier) == header.cells[columns["tier"]] or bool(re.fullmatch(r"[-=:+]{3,}", "".join(cells)))
+    rule_or_units = re.fullmatch(r"[-=:+]{2,}|(?:\([^()]*\)|\[[^\[\]]*\])+", "".join(cells))
+    return _plain(tier) == header.cells[columns["tier"]] or bool(rule_or_units)
 
 
 def _reader(lines: Iterator[str], delimiter: str) -> "_csv.Reader":

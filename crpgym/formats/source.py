@@ -24,6 +24,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)  # around text pasted from a page
 _NUMBER = re.compile(r"\+?\d{1,18}(?:[.,]\d{0,30})?(?:[eE][+-]?\d\d?)?")
 _STATED_TIERS = re.compile(r'^[ \t"]*#[ \t]*tiers[ \t]*[:=][ \t]*(\d{1,9})[ \t",;]*$', re.IGNORECASE | re.MULTILINE)
 
@@ -96,12 +98,13 @@ class Source:
                 cause = f"the file is not valid {encoding or 'utf-8'}: it is cut off, or needs another --encoding"
                 raise self.error(None, cause) from None
             # Digits and headers are the same in every code page, so at worst a name is spelled wrongly.
-            text = data.decode("cp1252", "replace")
+            text = data.decode("utf-8", "surrogateescape").translate(_STRAY_BYTES)
             self.notice("encoding", "the file is not UTF-8, so it was read as Windows-1252; --encoding overrides")
         text = text.replace("\ufeff", "").rstrip("\x1a")
         if "\0" in text:
-            raise self.error(None, "this is not a text file")
-        self.text = re.sub(r"\r\r?\n|[\r\x85\u2028\u2029]", "\n", text)
+            line = text.count("\n", 0, text.index("\0")) + 1
+            raise self.error(line, "there is a NUL byte, so this is not a text file, or a damaged one")
+        self.text = _FENCE.sub("", re.sub(r"\r\r?\n|[\r\x85\u2028\u2029]", "\n", text))
 
     def lines(self) -> Iterator[str]:
         return (match[0] for match in re.finditer(r".*\n|.+", self.text))

@@ -31,13 +31,13 @@ def window_values(source: Source, lines: Mapping[str, int]) -> tuple[dict[str, D
     several such ways, they must agree on the order.
     """
     order = source.options.date_order
+    texts = {text: " ".join(text.lower().split()) for text in lines}
     families: dict[str, list[Reading]] = {
         "number": [partial(_number, point=".", group=","), partial(_number, point=",", group=".")],
-        "name": [partial(_numbered, prefix=re.sub(r"\d+$", "", " ".join(next(iter(lines), "").lower().split())))],
+        "name": [partial(_numbered, prefix=next(iter(texts.values()), "").rstrip("0123456789"))],
         "clock time": [_clock_time],
         "date": [partial(_moment, order=way, forced=bool(order)) for way in ([order] if order else ["dmy", "mdy"])],
     }
-    texts = {text: " ".join(text.lower().split()) for text in lines}
     longest: dict[str, Decimal] = {}
     expected = "a number, a clock time, or a date and time"
     for kind, readings in families.items():

@@ -13,6 +13,8 @@ from crpgym.formats.windows import ranks, window_values
 from crpgym.instance import MAX_STACKS, MAX_TIERS, Instance
 from crpgym.text import guard_formula
 
+_MISSING = re.compile(r"[-–?]*|n/a|nan?|null|none|-?inf(inity)?|#[a-z/0]+[!?]|#n/a", re.IGNORECASE)
+
 
 class Container(NamedTuple):
     line: int
@@ -33,8 +35,9 @@ def parse(source: Source, header: sheet.Header) -> Iterator[Instance]:
     bays: dict[int | str, Bay] = {}
     windows: dict[str, int] = {}
     for line, row in sheet.rows(source, header):
-        if row.get("bay") == "":
-            raise source.error(line, "the row has no bay")
+        for column in ("bay", "stack"):
+            if column in row and _MISSING.fullmatch(row[column]):
+                raise source.error(line, f"the row has no {column}, only {row[column][:40]!r}")
         name = row.get("bay", "")
         _add(source, bays.setdefault(_label(name), Bay(name, line)), line, row)
         if row["window"]:
@@ -67,22 +70,25 @@ def _label(text: str) -> int | str:
 
 
 def _add(source: Source, bay: Bay, line: int, row: dict[str, str]) -> None:
-    if not row["stack"]:
-        raise source.error(line, "the row has no stack")
     if row.get("tiers") and source.options.tiers is None:
         tiers = source.whole(line, "the height limit", row["tiers"])
         if bay.tiers not in (None, tiers):
             raise source.error(line, f"the bay's height limit is {tiers} here and {bay.tiers} above: give --tiers")
         bay.tiers = tiers
-    stack = bay.stacks.setdefault(_label(row["stack"]), {})
+    label = _label(row["stack"])
+    stack = bay.stacks.setdefault(label, {})
+    # A slip in a column of numbers must not become a stack of its own.
+    if type(label) is not type(first := next(iter(bay.stacks))):
+        stacks = f"{str(first)[:40]!r} (line {bay.line}) and {row['stack'][:40]!r}"
+        raise source.error(line, f"the stacks {stacks} must both be whole numbers, or both be names")
     if len(bay.stacks) > MAX_STACKS:
         raise source.error(line, f"the bay has more than the limit of {MAX_STACKS} stacks: add a bay column")
     name = row.get("id", "")
     if not (row["tier"] or row["window"] or name):
         return  # an empty stack
+    tier = source.whole(line, "the tier", row["tier"])
     if not row["window"]:
         raise source.error(line, "the container has no window: give it one, or remove the row if the slot is empty")
-    tier = source.whole(line, "the tier", row["tier"])
     if tier > MAX_TIERS:
         raise source.error(line, f"tier {tier} is above the limit of {MAX_TIERS} tiers")
     if tier in stack:
@@ -137,11 +143,15 @@ def _tiers(source: Source, header: sheet.Header, bay: Bay, stacks: Sequence[Sequ
     return tiers
 
 
+def _is_bay_name(name: str) -> bool:
+    return bool(re.fullmatch(r"(?!total|sum)\w[\w.-]*", name, re.IGNORECASE)) and not _MISSING.fullmatch(name)
+
+
 def dumps(instances: Sequence[Instance], delimiter: str) -> str:
     names = [instance.name for instance in instances]
     # Bays are read back in the order of their names, so names that would change the order give way to numbers.
     keys = [natural_key(str(_label(name))) for name in names]
-    if keys != sorted(set(keys)) or not all(re.fullmatch(r"\w[\w.-]*", name) for name in names):
+    if keys != sorted(set(keys)) or not all(map(_is_bay_name, names)):
         names = [str(number) for number in range(1, len(names) + 1)]
     used = {"bay": len(instances) > 1, "container_id": any(instance.ids for instance in instances)}
     columns = [name for name in ("bay", "stack", "tier", "window", "container_id", "tiers") if used.get(name, True)]

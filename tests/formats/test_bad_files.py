@@ -27,6 +27,8 @@ YARD = "# tiers: 3\nstack,tier,window,id\n"
         (YARD + "1,1,1,\n1,2,1,\n1,3,1,\n1,4,1,\n", 6, "limit of 3 tiers: raise --tiers"),
         (YARD + "1,99999999999,1,a\n", 3, "limit of 48"),
         pytest.param(YARD + "".join(f"{n},1,1,\n" for n in range(600)), 515, "limit of 512", id="600 stacks"),
+        (YARD + "1,1,1,a\nNaN,1,1,b\n", 4, "no stack, only 'NaN'"),
+        (YARD + "1,1,1,a\n2*,1,1,b\n", 4, "both be whole numbers"),
         (YARD, 2, "no rows"),
         ("stack,tier,window\n1,1,1\n", 1, "no height limit.*--tiers"),
         ("stack,tier,when\n1,1,1\n", 1, "no window column"),
@@ -35,6 +37,7 @@ YARD = "# tiers: 3\nstack,tier,window,id\n"
         ("2 3 4\n2 1 2\n1 3\n", 1, "gives 4 containers, but the stacks hold 3"),
         ("3 3 3\n2 1 2\n1 3\n", 3, "cut off"),
         ("2 3 4\n2 1 2\n2 3", 3, "cut off"),
+        ("2 5 10\n5 1 2 3 4 5\n5 6 7 8 9 1", 3, "cut off: it ends in 1 where 10 is missing"),
         ("1 3 2\n2 1 2\n1 3\n", 3, "more lines follow"),
         ("2 1 3\n1 3\n2 1 2\n", 3, "limit of 1 tiers"),
         ("2 3 2\n1 -1\n1 2\n", 2, "not '-1'"),
@@ -54,7 +57,7 @@ YARD = "# tiers: 3\nstack,tier,window,id\n"
         ('{"format": "crpgym-instances", "version": 2, "instances": []}', 1, "upgrade"),
         pytest.param("[" * 100_000, None, "nested too deeply", id="deep"),
         (b"PK\x03\x04", None, "workbook"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\r", None, "not a text file"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\r", 3, "not a text file"),
         ("2 2\n1 1\n1 2\n".encode("utf-16")[:-1], None, "cut off"),
     ],
 )
@@ -63,6 +66,11 @@ def test_one_line_names_file_line_and_cause(load, content, line, cause):
     with pytest.raises(CrpgymError, match=f"{place}: .*{cause}") as raised:
         load(content)
     assert str(raised.value).isprintable()
+
+
+def test_a_table_without_a_header_is_told_so(load):
+    with pytest.raises(CrpgymError, match="needs the header stack, tier, window"):
+        load("1,1,3\n1,2,1\n2,1,2\n", "yard.csv")
 
 
 def test_a_huge_file_is_refused_unread(tmp_path):

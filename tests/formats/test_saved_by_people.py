@@ -26,6 +26,7 @@ ANY_FORMAT = {
     "no last line end": str.rstrip,
     "dos end mark": lambda text: text + "\x1a",
     "blank lines": lambda text: "\n" + text.replace("\n", "\n \n"),
+    "pasted": lambda text: f"```text\n// a bay\n{text}```\n",
     "floats": lambda text: re.sub(r"(?<!tiers: )\b\d+", r"\g<0>.0", text),
 }
 TEXT_FORMATS = {
@@ -70,6 +71,7 @@ def test_numbered_rows_in_any_order(load, kind):
         'sep=;\n"Note";"Time window (UTC)";TIER;Stack no.\n"a;\nb";3,0;1;1\n#N/A;1;2;1\n;;;\n;2;1;2\nTotal;6;;\n',
         "stack  tier  window\n  1     1     3\n  1     2     1\n  2     1     2\n",
         "| stack | tier | window |\n|---|---|---|\n| 1 | 1 | 3 |\n| 1 | 2 | 1 |\n| 2 | 1 | 2 |\n",
+        "bay,stack,tier,window\n,,(no.),[h]\nA,1,1,3\nA,1,2,1\nA,2,1,2\nTotal,4,4,6\n",
         "# stack,tier,window\n1,1,3\n1,2,1\n2,1,2\n",
         "stack,tier,window\n1,1,3\n1,2,1\nstack,tier,window\n2,1,2\n",
         "row,stack,tier,window,note\n7,1,1,3\n8,1,2,1,reefer\n9,2,1,2",
@@ -93,6 +95,12 @@ def test_bays_and_ids(load):
         Instance([[2], [1]], 2, "yard-B2", ids=[["Ж2"], ["Ж3"]]),
         Instance([[1]], 2, "yard-B10", ids=[["Ж1"]]),
     ]
+
+
+def test_one_stray_byte_leaves_the_rest_utf_8(load, caplog):
+    text = "stack,tier,window,id\n1,1,1,Süd\n1,2,1,Caf".encode() + b"\xe9\n"
+    assert load(text, tiers=2)[0].ids == (("Süd", "Café"),)
+    assert "--encoding" in caplog.text
 
 
 def stack_of(windows):

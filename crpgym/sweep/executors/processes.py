@@ -62,7 +62,7 @@ class Processes(Executor):
 
     def collect(self) -> list[tuple[int, Done | Failed]]:
         ready = wait([worker.pipe for worker in self._busy])
-        outcomes = []
+        outcomes: list[tuple[int, Done | Failed]] = []
         for worker in [worker for worker in self._busy if worker.pipe in ready]:
             try:
                 outcome = worker.pipe.recv_bytes()
