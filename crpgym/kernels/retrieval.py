@@ -98,17 +98,21 @@ def blockers(bay: Bay) -> float:
 
 
 @inner
-def next_expected(bay: Bay) -> tuple[float, float]:
-    """Bounds on the expected relocations for the next customer; infinite if one who may come cannot be served."""
-    lower = upper = 0.0
+def next_expected(bay: Bay) -> tuple[float, float, int]:
+    """Bounds on the expected relocations for the next customer, and how many slots were read for them.
+
+    They are infinite if a customer who may come cannot be served.
+    """
+    lower, upper, effort = 0.0, 0.0, 0
     for customer in range(TARGET + 1, len(bay.weights)):
         if bay.weights[customer] > 0:
-            least, most = least_relocations(bay, customer)
+            least, most, read = least_relocations(bay, customer)
+            effort += read
             if least == IMPOSSIBLE:
-                return np.inf, np.inf
+                return np.inf, np.inf, effort
             lower += bay.weights[customer] * least
             upper += bay.weights[customer] * most
-    return lower, upper
+    return lower, upper, effort
 
 
 @inner

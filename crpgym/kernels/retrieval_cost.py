@@ -114,7 +114,7 @@ def _unpark(history: Int32s, depth: int, last_dig: int, space: int) -> int:
 
 
 @inner
-def _least_parkings(bay: Bay, customer: int, stacks: Int32s, room: int, floor: int) -> tuple[int, int]:
+def _least_parkings(bay: Bay, customer: int, stacks: Int32s, room: int, floor: int) -> tuple[int, int, int]:
     """Bounds on the parkings, by depth-first search over the order of digs.
 
     A dig lays bare the next targets of one stack, or all of them, and fills the room before it parks anything.
@@ -132,7 +132,7 @@ def _least_parkings(bay: Bay, customer: int, stacks: Int32s, room: int, floor: i
     while best > floor:
         effort += bay.labels.size
         if effort > _EFFORT:
-            return floor, best
+            return floor, best, effort
         dig = digs[depth]
         choice = IMPOSSIBLE if settled else _next_choice(bay, customer, stacks, dig, depth)
         if choice == IMPOSSIBLE:
@@ -169,12 +169,12 @@ def _least_parkings(bay: Bay, customer: int, stacks: Int32s, room: int, floor: i
         settled = parkings + shortfall >= best
         if not settled and depth == deepest:
             settled, proved = True, False
-    return best if proved else floor, best
+    return best if proved else floor, best, effort
 
 
 @inner
-def least_relocations(bay: Bay, customer: int) -> tuple[int, int]:
-    """A lower and an upper bound on the cost of `customer`. They differ only if the search gave up."""
+def least_relocations(bay: Bay, customer: int) -> tuple[int, int, int]:
+    """Bounds on the cost of `customer`, which differ only if the search gave up, and how many slots it read."""
     stacks = _scratch((len(bay.heights), 4))
     total, room = 0, _ZERO
     for stack in range(len(bay.heights)):
@@ -184,13 +184,13 @@ def least_relocations(bay: Bay, customer: int) -> tuple[int, int]:
         room += 0 if blockers else bay.limits[stack] - base
     shortfall = 0 if room >= min(total, bay.labels.shape[1] - 1) else _shortfall(bay, stacks, room)
     if shortfall == 0:
-        return total, total
+        return total, total, bay.labels.size
     if not can_serve(bay, customer):
-        return IMPOSSIBLE, IMPOSSIBLE
+        return IMPOSSIBLE, IMPOSSIBLE, bay.labels.size
     for stack in range(len(bay.heights)):
         height = np.int64(bay.heights[stack])
         while height > 0 and bay.labels[stack, height - 1] == customer:
             height -= 1
         stacks[stack, _HEIGHT], stacks[stack, _LAST_DIG] = height, 0
-    lower, upper = _least_parkings(bay, customer, stacks, room, shortfall)
-    return total + lower, min(total + upper, relocation_ceiling(bay))
+    lower, upper, effort = _least_parkings(bay, customer, stacks, room, shortfall)
+    return total + lower, min(total + upper, relocation_ceiling(bay)), effort
