@@ -1,18 +1,15 @@
 """What commands print. Results go to standard output; notices and progress go to standard error."""
 
 import json
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import rich.box
-import rich.table
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
-from rich.text import Text
 
 from crpgym.tables import Cell, Table
+from crpgym.text import printable
 
 if TYPE_CHECKING:
     from crpgym.evaluation.results import Report
@@ -23,11 +20,6 @@ T = TypeVar("T")
 stdout = Console(markup=False, highlight=False, emoji=False)
 stderr = Console(markup=False, highlight=False, emoji=False, stderr=True)
 _UNWRAPPED = 10_000
-
-
-def printable(text: str) -> str:
-    """`text` on one line, with control characters spelled out so that they cannot steer the terminal."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match.group())[1:-1], text)
 
 
 def notify(message: str) -> None:
@@ -55,26 +47,14 @@ def progress(items: Iterable[T], description: str, total: int | None = None) -> 
 
 
 def print_table(table: Table) -> None:
-    drawn = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False)
-    for number, column in enumerate(table.columns):
-        drawn.add_column(Text(printable(column)), justify="right" if number else "left")
-    for row in table.rows:
-        drawn.add_row(*(Text(printable(_formatted(cell))) for cell in row))
-    # A cut figure is a wrong figure, so a wide table overflows instead.
-    wide = Console(markup=False, highlight=False, emoji=False, width=_UNWRAPPED)
-    wide.print(printable(table.title), style="bold")
-    wide.print(drawn)
-    for note in table.notes:
-        wide.print(printable(note))
-
-
-def _formatted(cell: Cell) -> str:
-    return "-" if cell is None else f"{cell:.4f}" if isinstance(cell, float) else str(cell)
+    # A folded figure is hard to read and to grep, so a wide table overflows instead.
+    Console(markup=False, highlight=False, emoji=False, width=_UNWRAPPED).print(table)
 
 
 def leaderboard(reports: Sequence["Report"]) -> Table:
     """Policies on the same instances, the cheapest first."""
-    first, rows = reports[0], []
+    first = reports[0]
+    rows: list[list[Cell]] = []
     mark = "~" if first.estimated else ""
     for report in sorted(reports, key=lambda report: report.value):
         decisions = sum(result.decisions for result in report)
@@ -94,4 +74,4 @@ def leaderboard(reports: Sequence["Report"]) -> Table:
         if first.proved + first.estimated < len(first):
             notes.append("The optimum and the gaps leave out the instances that have only bounds.")
     columns = ["policy", "mean cost", "standard error", "gap to optimum", "µs a decision"]
-    return Table(f"{first[0].model} model, {len(first)} instances", columns, rows, notes)
+    return Table(f"{first[0].model} model, {len(first)} instances", columns, rows, notes, digits=4)

@@ -20,6 +20,8 @@ import numba
 import numpy as np
 import platformdirs
 
+from crpgym.kernels.linking import INNER_PIPELINE
+
 P = ParamSpec("P")
 R = TypeVar("R")
 
@@ -33,13 +35,13 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
 
 
 def inner(function: Callable[P, R]) -> Callable[P, R]:
-    """Like `kernel`, for one that only other kernels call: it compiles faster without a Python wrapper."""
-    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+    """Like `kernel`, for one that only other kernels call: it compiles much faster, and Python must not call it."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, pipeline_class=INNER_PIPELINE)
 
 
 def inline(function: Callable[P, R]) -> Callable[P, R]:
     """Like `inner`, for a small kernel on a hot path."""
-    return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, pipeline_class=INNER_PIPELINE, forceinline=True)
 
 
 def allocating(function: Callable[P, R]) -> Callable[P, R]:
