@@ -1,9 +1,14 @@
-from typing import Annotated
+import os
+from typing import Annotated, Any
 
 import typer
 
 from crpgym.cli import options as o
-from crpgym.cli.output import announce_compilation, leaderboard, print_json, print_table, progress
+from crpgym.cli.inputs import DateOrder, Encoding, Inputs, Width
+from crpgym.cli.output import print_table
+from crpgym.cli.sweeping import Out, Scheduler, Workers, run_sweep, seconds_or_none
+from crpgym.errors import CrpgymError
+from crpgym.report.tally import Tally, leaderboard
 
 
 def benchmark(
@@ -12,10 +17,18 @@ def benchmark(
     policy: Annotated[
         list[str] | None, typer.Option(help="A policy to compare; may be repeated. By default, all the fast ones.")
     ] = None,
+    explain: Annotated[bool, typer.Option("--explain", help="Store the decisions that lose, for the report.")] = False,
     time_limit: o.TimeLimit = 10.0,
     seed: o.Seed = 0,
+    allow_pickle: o.AllowPickle = False,
     json: o.Json = False,
+    out: Out = None,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
     tiers: o.Tiers = None,
+    stacks: Width = None,
+    date_order: DateOrder = None,
+    encoding: Encoding = None,
     merge_windows: o.MergeWindows = 1,
     alpha: o.Alpha = None,
     max_early_moves: o.MaxEarlyMoves = None,
@@ -25,24 +38,29 @@ def benchmark(
     settings: o.Settings = None,
 ) -> None:
     """Compare policies with each other and with the optimum."""
-    from crpgym.adapters import default_policies, make_policy
-    from crpgym.evaluation.evaluator import compare, evaluate_problem, find_optimum
-    from crpgym.evaluation.results import Report, Result
-    from crpgym.models import make_problem
-    from crpgym.sources import load_instances
+    from crpgym.adapters import default_policies
+    from crpgym.sweep.jobs import Evaluate
+    from crpgym.sweep.policies import PolicySource
 
-    announce_compilation()
-    parameters = o.collect(
+    flags = o.collect(
         settings, alpha=alpha, max_early_moves=max_early_moves, known=known, reveal_after=reveal_after, target=target
     )
-    players = [make_policy(name, model) for name in policy or default_policies(model)]
-    results: list[list[Result]] = [[] for _ in players]
-    for instance in progress(load_instances(paths, model, tiers, merge_windows), "benchmarking"):
-        problem = make_problem(instance, model, **parameters)
-        solution = find_optimum(problem, time_limit)
-        for player, own in zip(players, results, strict=True):
-            own.append(compare(evaluate_problem(player, problem, seed=seed), solution))
-            if json:
-                print_json(own[-1].record())
-    if not json:
-        print_table(leaderboard([Report(own) for own in results]))
+    parameters, options = o.split_parameters(model, flags)
+    inputs = Inputs(paths, model, tiers, merge_windows, stacks, date_order, encoding)
+    if options:
+        raise CrpgymError(f"the {model} model has no parameter {min(options)!r}: give a policy's options to evaluate")
+    names = list(dict.fromkeys(policy or default_policies(model)))
+    trusted = {name: {"allow_pickle": True} for name in names if allow_pickle and os.path.isfile(name)}
+    sources = [PolicySource.find(name, model, trusted.get(name, {}), remote=scheduler is not None) for name in names]
+    job = Evaluate(model, sources, parameters, explain=explain, time_limit=seconds_or_none(time_limit), seed=seed)
+    tallies = [Tally(name) for name in names]
+
+    def add(records: list[dict[str, Any]]) -> None:
+        for tally, record in zip(tallies, records, strict=True):
+            tally.add(record)
+
+    def summarise() -> None:
+        if tallies[0].count:
+            print_table(leaderboard(model, tallies))
+
+    run_sweep(job, inputs, out=out, workers=workers, scheduler=scheduler, json=json, add=add, summarise=summarise)

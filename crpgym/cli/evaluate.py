@@ -3,11 +3,10 @@ from typing import Annotated, Any
 import typer
 
 from crpgym.cli import options as o
-from crpgym.cli.output import announce_compilation, leaderboard, print_json, print_table, progress, stdout
-from crpgym.errors import CrpgymError
-from crpgym.tables import Table
-
-_WORST_SHOWN = 5
+from crpgym.cli.inputs import DateOrder, Encoding, Inputs, Width
+from crpgym.cli.output import print_table, printable, stdout
+from crpgym.cli.sweeping import Out, Pages, Scheduler, Workers, run_sweep, seconds_or_none
+from crpgym.report.tally import Tally, leaderboard
 
 
 def evaluate(
@@ -22,7 +21,13 @@ def evaluate(
     seed: o.Seed = 0,
     allow_pickle: o.AllowPickle = False,
     json: o.Json = False,
+    out: Out = None,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
     tiers: o.Tiers = None,
+    stacks: Width = None,
+    date_order: DateOrder = None,
+    encoding: Encoding = None,
     merge_windows: o.MergeWindows = 1,
     alpha: o.Alpha = None,
     max_early_moves: o.MaxEarlyMoves = None,
@@ -32,51 +37,46 @@ def evaluate(
     settings: o.Settings = None,
 ) -> None:
     """Find a policy's expected cost on each instance, and its gap to the optimum."""
-    from crpgym.adapters import make_policy
-    from crpgym.evaluation import explain as explaining
-    from crpgym.evaluation.evaluator import compare, evaluate_problem, find_optimum
-    from crpgym.evaluation.results import Report
-    from crpgym.models import make_problem
-    from crpgym.sources import load_instances
+    from crpgym.sweep.jobs import Evaluate
+    from crpgym.sweep.policies import PolicySource
 
-    announce_compilation()
-    if explain and not oracle:
-        raise CrpgymError("--explain needs the oracle: leave out --no-oracle")
     flags = o.collect(
         settings, alpha=alpha, max_early_moves=max_early_moves, known=known, reveal_after=reveal_after, target=target
     )
     parameters, options = o.split_parameters(model, flags)
-    player = make_policy(policy, model, **options, **({"allow_pickle": True} if allow_pickle else {}))
-    judge: Any = make_policy("optimal", model, time_limit=time_limit) if explain else None
-    results, losses = [], []
-    for instance in progress(load_instances(paths, model, tiers, merge_windows), "evaluating"):
-        problem = make_problem(instance, model, **parameters)
-        result = evaluate_problem(player, problem, max_states, samples, seed)
-        results.append(result := compare(result, find_optimum(problem, time_limit) if oracle else None))
-        decisions = explaining.explain(player, problem, judge, max_states) if explain else []
-        losses += [(instance.name, decision) for decision in decisions]
-        if json:
-            print_json(result.record() | ({"losses": [decision.record() for decision in decisions]} if explain else {}))
-    if json:
-        return
-    rows = [[one.instance, one.value, one.stderr, one.optimum, one.gap] for one in results]
-    print_table(Table(f"policy {policy}", ["instance", "cost", "standard error", "optimum", "gap"], rows, [""]))
-    print_table(leaderboard([Report(results)]))
-    if explain:
-        _print_losses(losses)
+    inputs = Inputs(paths, model, tiers, merge_windows, stacks, date_order, encoding)
+    options |= {"allow_pickle": True} if allow_pickle else {}
+    source = PolicySource.find(policy, model, options, remote=scheduler is not None)
+    job = Evaluate(model, [source], parameters, oracle, explain, seconds_or_none(time_limit), max_states, samples, seed)
+    pages = Pages(f"policy {policy}", ["instance", "cost", "standard error", "optimum", "gap"], [""])
+    tally = Tally(policy)
+
+    def add(records: list[dict[str, Any]]) -> None:
+        pages.add([records[0].get(key) for key in ("instance", "value", "stderr", "optimum", "gap")])
+        tally.add(records[0])
+
+    def summarise() -> None:
+        pages.flush()
+        if tally.count:
+            print_table(leaderboard(model, [tally]))
+            if explain:
+                _print_losses(tally)
+
+    run_sweep(job, inputs, out=out, workers=workers, scheduler=scheduler, json=json, add=add, summarise=summarise)
 
 
-def _print_losses(losses: list[tuple[str, Any]]) -> None:
-    from crpgym.cli.output import printable
+def _print_losses(tally: Tally) -> None:
+    from crpgym.rendering.frame import Frame
     from crpgym.rendering.text import LEGEND, draw_text
 
-    total = sum(decision.loss for _, decision in losses)
-    stdout.print(f"\n{len(losses)} decisions lose {total:.4f} in all, which is the sum of the gaps.\n{LEGEND}\n")
-    for name, decision in sorted(losses, key=lambda loss: -loss[1].loss)[:_WORST_SHOWN]:
+    stdout.print(
+        f"\n{tally.losses} decisions lose {tally.total_loss:.4f} in all, which is the sum of the gaps.\n{LEGEND}\n"
+    )
+    for name, decision in tally.worst:
         stdout.print(
-            f"{printable(name)}: loss {decision.loss:.4f} = probability {decision.probability:.4f} "
-            f"× regret {decision.regret:.4f}",
+            f"{printable(name)}: loss {decision['loss']:.4f} = probability {decision['probability']:.4f} "
+            f"× regret {decision['regret']:.4f}",
             style="bold",
             soft_wrap=True,
         )
-        stdout.print(draw_text(decision.frame), soft_wrap=True)
+        stdout.print(draw_text(Frame(**decision["frame"])), soft_wrap=True)

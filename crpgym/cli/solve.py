@@ -1,10 +1,11 @@
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from crpgym.cli import options as o
-from crpgym.cli.output import announce_compilation, print_json, print_table, progress
-from crpgym.tables import Table
+from crpgym.cli.inputs import DateOrder, Encoding, Inputs, Width
+from crpgym.cli.sweeping import Out, Pages, Scheduler, Workers, run_sweep, seconds_or_none
+from crpgym.errors import check_choice, check_number
 
 
 def solve(
@@ -14,7 +15,13 @@ def solve(
     time_limit: o.TimeLimit = None,
     memory_limit: Annotated[float, typer.Option(help="Megabytes for the solver's tables.")] = 2048,
     json: o.Json = False,
+    out: Out = None,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
     tiers: o.Tiers = None,
+    stacks: Width = None,
+    date_order: DateOrder = None,
+    encoding: Encoding = None,
     merge_windows: o.MergeWindows = 1,
     alpha: o.Alpha = None,
     max_early_moves: o.MaxEarlyMoves = None,
@@ -24,23 +31,22 @@ def solve(
     settings: o.Settings = None,
 ) -> None:
     """Find the least expected cost of each instance, or bounds on it."""
-    from crpgym.sources import load_instances
-    from crpgym_baselines import solve
+    from crpgym.sweep.jobs import Solve
+    from crpgym_baselines.catalog import METHODS
 
-    announce_compilation()
-    options = o.collect(
+    flags = o.collect(
         settings, alpha=alpha, max_early_moves=max_early_moves, known=known, reveal_after=reveal_after, target=target
     )
-    rows = []
-    for instance in progress(load_instances(paths, model, tiers, merge_windows), "solving"):
-        found = solve(instance, model, method=method, time_limit=time_limit, memory_limit=memory_limit, **options)
-        if json:
-            print_json(found.record())
-        else:
-            rows.append(
-                [found.instance, found.status, found.value, found.lower_bound, found.upper_bound, found.seconds]
-            )
-    if not json:
-        print_table(
-            Table(f"{model} model", ["instance", "status", "value", "lower bound", "upper bound", "seconds"], rows)
-        )
+    parameters, options = o.split_parameters(model, flags)
+    inputs = Inputs(paths, model, tiers, merge_windows, stacks, date_order, encoding)
+    method = next(iter(METHODS[model])) if method is None else check_choice(f"{model} method", method, METHODS[model])
+    check_number("--memory-limit", memory_limit, 1)
+    job = Solve(model, method, parameters, options, seconds_or_none(time_limit), memory_limit)
+    keys = ["instance", "status", "value", "lower_bound", "upper_bound", "seconds"]
+    keys[3:3] = ["next_expected"] * (model == "retrieval")
+    pages = Pages(f"{model} model", [key.replace("_", " ") for key in keys])
+
+    def add(records: list[dict[str, Any]]) -> None:
+        pages.add([records[0].get(key) for key in keys])
+
+    run_sweep(job, inputs, out=out, workers=workers, scheduler=scheduler, json=json, add=add, summarise=pages.flush)

@@ -31,7 +31,7 @@ def read(path: str | os.PathLike[str], tiers: int | None = None, **options: Any)
         **options: For a yard export, `stacks` (the width of a bay, empty stacks included) and `date_order` (`"dmy"`
             or `"mdy"`); for any file, `encoding`.
     """
-    return list(scan(path, tiers, **options))
+    return [instance for _, instance in scan(path, tiers, **options)]
 
 
 def scan(
@@ -40,8 +40,8 @@ def scan(
     *,
     on_error: Callable[[CrpgymError], object] | None = None,
     **options: Any,
-) -> Iterator[Instance]:
-    """As `read`, but one file at a time. A bad file's error goes to `on_error`, if given, and the rest are read."""
+) -> Iterator[tuple[Path, Instance]]:
+    """As `read`, but lazily and with each bay's file. With `on_error`, a bad file goes to it and the rest are read."""
     for name in options:
         check_choice("option", name, [field.name for field in fields(Options)])
     settled = Options(tiers, **options)
@@ -53,7 +53,8 @@ def scan(
         files += 1
         try:
             source = Source.open(file, settled)
-            yield from parse(source)
+            for instance in parse(source):
+                yield file, instance
         except CrpgymError as error:
             if on_error is None:
                 raise

@@ -9,7 +9,7 @@ import os
 import sys
 import time
 from array import array
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
@@ -38,15 +38,14 @@ def content_hash(instance: Instance) -> str:
     return digest({key: value for key, value in to_json(instance).items() if key not in ("name", "ids")})
 
 
-def stamp(instance: Instance, settings: Mapping[str, Any]) -> Record:
-    """The start of a record: all that says which piece of work it is the result of."""
+def stamp(instance: Instance) -> Record:
+    """What, with the `settings`, says which piece of work a record is the result of."""
     return {
         "format": FORMAT,
         "version": VERSION,
         "crpgym": __version__,
         "instance": instance.name,
         "hash": content_hash(instance),
-        "settings": dict(settings),
         "stacks": len(instance.stacks),
         "tiers": instance.tiers,
         "containers": instance.containers,
@@ -79,6 +78,7 @@ class Store:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.found = 0  # earlier records that were asked for
         self._synced = -math.inf
         with self._errors("open"):
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -111,7 +111,7 @@ class Store:
         return len(self._keys)
 
     def find(self, start: Record) -> Record | None:
-        """The earlier record that has this `stamp`."""
+        """The earlier record that has this `stamp` and these settings."""
         wanted = identity(start)
         for index in range(np.searchsorted(self._keys, _short(wanted)), len(self._keys)):
             if self._keys[index] != _short(wanted):
@@ -120,6 +120,7 @@ class Store:
                 reader.seek(self._offsets[index])
                 record = parse_line(reader.readline())
             if record and identity(record) == wanted:
+                self.found += 1
                 return record
         return None
 

@@ -88,7 +88,7 @@ def test_a_folder_is_read_in_natural_order_and_past_a_bad_file(tmp_path):
     for name in ("bay3.dat", ".DS_Store", "README.md", "results.jsonl"):
         (tmp_path / name).write_text("nonsense")
     errors = []
-    assert [instance.name for instance in scan(tmp_path, on_error=errors.append)] == ["bay2", "bay10", "last"]
+    assert [instance.name for _, instance in scan(tmp_path, on_error=errors.append)] == ["bay2", "bay10", "last"]
     assert ["bay3.dat" in str(error) for error in errors] == [True]
     with pytest.raises(CrpgymError, match=r"bay3\.dat"):
         read(tmp_path)

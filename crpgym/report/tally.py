@@ -1,0 +1,115 @@
+"""Running totals of a policy's records, which take the same memory however many there are."""
+
+import heapq
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from crpgym.tables import Cell, Table
+
+WORST_KEPT = 6
+
+
+class Loss(NamedTuple):
+    instance: str
+    decision: Mapping[str, Any]  # a `Decision.record()`
+
+
+@dataclass
+class Tally:
+    """The gap is total cost over total optimum, less 1, on the instances that have an optimum."""
+
+    policy: str
+    count: int = 0
+    sampled: int = 0
+    proved: int = 0
+    compared: int = 0
+    total: float = 0.0
+    variance: float = 0.0
+    total_optimum: float = 0.0
+    total_gap: float = 0.0
+    gap_variance: float = 0.0
+    decisions: int = 0
+    policy_seconds: float = 0.0
+    losses: int = 0
+    total_loss: float = 0.0
+    worst: list[Loss] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, policy: str, records: Iterable[Mapping[str, Any]]) -> "Tally":
+        tally = cls(policy)
+        for record in records:
+            tally.add(record)
+        return tally
+
+    def add(self, record: Mapping[str, Any]) -> None:
+        variance = (record.get("stderr") or 0.0) ** 2
+        self.count += 1
+        self.sampled += not record["exact"]
+        self.total += record["value"]
+        self.variance += variance
+        self.decisions += record["decisions"]
+        self.policy_seconds += record["policy_seconds"]
+        if record.get("optimum") is not None:
+            self.compared += 1
+            self.proved += record.get("optimum_status") == "optimal"
+            self.total_optimum += record["optimum"]
+            self.total_gap += record["value"] - record["optimum"]
+            self.gap_variance += variance
+        if losses := [Loss(record["instance"], decision) for decision in record.get("losses") or ()]:
+            self.losses += len(losses)
+            self.total_loss += sum(loss.decision["loss"] for loss in losses)
+            self.worst = heapq.nlargest(WORST_KEPT, self.worst + losses, key=lambda loss: loss.decision["loss"])
+
+    @property
+    def value(self) -> float:
+        return self.total / self.count
+
+    @property
+    def stderr(self) -> float:
+        return math.sqrt(self.variance) / self.count
+
+    @property
+    def optimum(self) -> float | None:
+        return self.total_optimum / self.compared if self.compared else None
+
+    @property
+    def gap(self) -> float | None:
+        if self.compared and abs(self.total_gap) < 1e-9 * self.compared:
+            return 0.0
+        return self.total_gap / self.total_optimum if self.total_optimum else None
+
+    @property
+    def gap_stderr(self) -> float:
+        return math.sqrt(self.gap_variance) / self.total_optimum if self.total_optimum else 0.0
+
+    @property
+    def microseconds(self) -> float | None:
+        """The policy's time for a decision."""
+        return 1e6 * self.policy_seconds / self.decisions if self.decisions else None
+
+
+def leaderboard(model: str, tallies: Sequence[Tally]) -> Table:
+    """Policies on the same instances, the cheapest first, for a terminal."""
+    first = tallies[0]
+    estimated = first.compared - first.proved
+    rows: list[list[Cell]] = [
+        [
+            tally.policy,
+            tally.value,
+            f"± {tally.stderr:.4f}" if tally.sampled else "exact",
+            None if tally.gap is None else f"{'~' if estimated else ''}{tally.gap:.2%}",
+            None if tally.microseconds is None else f"{tally.microseconds:.1f}",
+        ]
+        for tally in sorted(tallies, key=lambda tally: tally.value)
+    ]
+    notes = []
+    if first.optimum is not None:
+        notes.append(f"Optimum: {first.optimum:.4f}, proved on {first.proved} of {first.count} instances.")
+        notes += [f"~ The gap is to estimates of the optimum on {estimated} instances."] * bool(estimated)
+        notes += ["The optimum and the gaps leave out the instances that have only bounds."] * (
+            first.compared < first.count
+        )
+    columns = ["policy", "mean cost", "standard error", "gap to optimum", "µs a decision"]
+    return Table(f"{model} model, {first.count} instances", columns, rows, notes)
