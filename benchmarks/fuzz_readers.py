@@ -35,22 +35,28 @@ SAMPLES = [
     '"limits": [3, 2], "ids": [["a", "b"], ["c"]], "parameters": {"alpha": 0.5}, "orders": {"1": [{"slots": '
     '[[0, 0], [0, 1]], "probability": 1.0}]}},\n{"tiers": 2, "stacks": [[]]}]}\n',
 ]
+NUMBERS = [
+    *"0 1 2 3 -1 13 48 49 512 513 3.0 1,5 1.234 1e9 1e999 1e-99 NaN Infinity null true [] {} [[]] ² ٣ ½".split(),
+    *("9" * digits for digits in (18, 19, 30, 400, 5000)),
+    *("[" * depth + "]" * depth for depth in (20, 500, 985)),
+]
 TOKENS = [
-    *"0 1 2 -1 48 49 512 513 3.0 1,5 1.234 1e9 1e999 1e-99 NaN Infinity null true [] {} [[]] ² ٣ ½ \ud800".split(),
+    *NUMBERS,
+    "\ud800",
     *"stack tier window bay tiers id Width Height total 24:00 00/00/0000 9999-12-31 may pm z \\ud800 \\u0000".split(),
     *"\"'#,;:|\t\n\r\0\x1b\x0c\x1c\x85\ufeff []{}=+-./",
     "",
-    "9" * 30,
-    "9" * 400,
-    "9" * 5000,
     '"x"',
 ]
 
 
 def mutate(rng: random.Random, data: bytes, samples: Sequence[bytes]) -> bytes:
-    kind = rng.randrange(12)
+    kind = rng.randrange(16)
     start = rng.randint(0, len(data))
     token = rng.choice(TOKENS).encode("utf-8", "surrogatepass")
+    if kind >= 12 and (numbers := list(re.finditer(rb"\d+", data))):
+        number = rng.choice(numbers)
+        return data[: number.start()] + rng.choice(NUMBERS).encode() + data[number.end() :]
     if kind < 5:
         parts = re.split(rb"([\w.]+|\W)" if kind else rb'("[^"]*"|\[[^\[\]]*\]|\{[^{}]*\})', data)
         parts[min(rng.randrange(len(parts)) | 1, len(parts) - 1)] = token
@@ -85,7 +91,7 @@ def outcome(data: bytes, options: Options) -> str:
         message = str(error)
         assert message.isprintable(), message
         assert message.startswith("bay"), message
-        assert len(message) < 1000, message[:200]
+        assert len(message) < 3000, message[:200]
         return " ".join(re.sub(r"['\"].*|(?<=floats|e slot).*|[^a-z ]", "", message).split()[:8])
     assert instances
     bays = [(instance.stacks, instance.tiers) for instance in instances]

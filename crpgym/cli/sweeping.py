@@ -88,6 +88,8 @@ def run_sweep(
     from crpgym.sweep.runner import Sweep
     from crpgym.sweep.store import Store
 
+    if out and out.suffix.lower() in (".csv", ".tsv", ".md", ".tex", ".html"):
+        raise CrpgymError(f"--out takes a .jsonl file, which crpgym report turns into others, not {out}")
     announce_compilation()
     failures = _Failures()
     remaining = inputs.read(failures.of_file)

@@ -15,6 +15,7 @@ __all__ = ["from_json", "to_json"]
 
 FORMAT = "crpgym-instances"
 VERSION = 1
+_MAX_DEPTH = 16
 _KEYS = ("name", "tiers", "stacks", "limits", "ids", "orders", "parameters")
 
 
@@ -40,6 +41,7 @@ def from_json(entry: Mapping[str, Any]) -> Instance:
         # Other keys are the user's own, but a misspelled "orders" would silently give another problem.
         if key not in _KEYS and (meant := get_close_matches(str(key)[:40].lower(), _KEYS, 1, 0.85)):
             raise CrpgymError(f"unknown key {key!r}: did you mean {meant[0]!r}?")
+    _plain(entry)
     limits, ids = entry.get("limits"), entry.get("ids")
     return Instance(
         [_wholes("a stack", stack) for stack in _expect(list, '"stacks"', entry["stacks"])],
@@ -75,11 +77,18 @@ def parse(source: Source) -> Iterator[Instance]:
     for number, start in enumerate(starts, 1):
         line, counted = line + text.count("\n", counted, start), start
         with source.at(line, f"bay {number}: " if len(starts) > 1 else ""):
-            entry = _expect(dict, "a bay", value_at(text, start))
+            entry = _expect(dict, "a bay", _entry_at(text, start))
             if len(starts) == 1 or not entry.get("name"):
                 entry["name"] = source.bay_name(number, len(starts) > 1)
             instance = from_json(entry | {"tiers": source.options.tiers or entry.get("tiers")})
         yield instance
+
+
+def _entry_at(text: str, start: int) -> Any:
+    try:
+        return value_at(text, start)
+    except RecursionError:
+        raise CrpgymError("its lists are nested too deeply") from None
 
 
 def dumps(instances: Sequence[Instance]) -> str:
@@ -122,13 +131,18 @@ def _wholes(what: str, values: Any) -> list[Any]:
     return [_whole(value) for value in _expect(list, what, values)]
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any, depth: int = 0) -> Any:
+    """`value` in JSON's own types, if it is of a size that everything downstream can take."""
+    if depth > _MAX_DEPTH:
+        raise CrpgymError("its lists are nested too deeply")
+    if isinstance(value, int) and abs(value) >= 10**18:
+        raise CrpgymError("a number is too large")
+    if value is None or type(value) in (int, float, str, bool):
+        return value
+    if isinstance(value, list | tuple):
+        return [_plain(item, depth + 1) for item in value]
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item, depth + 1) for key, item in value.items()}
     if hasattr(value, "tolist"):
         return value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if value is not None and not isinstance(value, str | int | float):
-        raise CrpgymError(f"a parameter must be a number, a text, a list or a dict, not {type(value).__name__}")
-    return value
+    raise CrpgymError(f"a parameter must be a number, a text, a list or a dict, not {type(value).__name__}")

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 _DECODER = json.JSONDecoder()
-_SPACE = re.compile(r"\s*")
+_SPACE = re.compile(r"[ \t\n\r]*")
 
 
 def outline(text: str, key: str) -> tuple[dict[str, Any], Sequence[int]]:
@@ -46,10 +46,10 @@ def value_at(text: str, start: int) -> Any:
 
 def _walk(text: str, position: int, brackets: str, visit: Callable[[int], int]) -> int:
     position = _after(text, position, brackets[0])
-    while not text.startswith(brackets[1], position):
+    if not text.startswith(brackets[1], position):
         position = _skip(text, visit(position))
-        if not text.startswith(brackets[1], position):
-            position = _after(text, position, ",")
+    while not text.startswith(brackets[1], position):
+        position = _skip(text, visit(_after(text, position, ",")))
     return _skip(text, position + 1)
 
 

@@ -117,7 +117,8 @@ class Source:
 
     def error(self, line: int | None, cause: str) -> FileError:
         place = f"{self.path}" if line is None else f"{self.path}, line {line}"
-        return FileError(printable(f"{place}: {cause}"))
+        cause = printable(cause if len(cause) < 300 else f"{cause[:200]}…{cause[-80:]}")
+        return FileError(f"{printable(place)}: {cause}")
 
     def notice(self, kind: str, text: str) -> None:
         if all(notice.kind != kind for notice in self.notices):

@@ -51,6 +51,12 @@ YARD = "# tiers: 3\nstack,tier,window,id\n"
         ("Stacks: 1\nTiers: 3\nContainers: 2\nStack 1: 1\n", 3, "gives 2 containers"),
         ('{"tiers": 3,\n"stacks": [[1], [2', 2, "cut off"),
         ('{"tiers": 3,\n"stacks": [[1] [2]]}', 2, "not valid JSON"),
+        ('{"tiers": 3, "stacks": [[1]],}', 1, "not valid JSON"),
+        ("{\x0c}", 1, "not valid JSON"),
+        ('{"tiers": 3, "stacks": [[1000000000000000000000]]}', 1, "too large"),
+        pytest.param(
+            '{"tiers": 1, "stacks": [[]], "parameters": {"a": %s}}' % ("[" * 50 + "]" * 50), 1, "nested", id="50"
+        ),
         ('{"stacks": [[1]]}', 1, "no height limit"),
         ('{"tiers": 3, "stacks": [[1]], "order": {}}', 1, "did you mean 'orders'"),
         ('[{"tiers": 3, "stacks": [[1]]},\n{"tiers": 3, "stacks": ["12"]}]', 2, "bay 2: a stack must be a list"),

@@ -1,0 +1,165 @@
+"""Results files and training logs, sorted into what can be compared."""
+
+import json
+import logging
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from crpgym.errors import CrpgymError
+from crpgym.report.tally import WORST_KEPT
+from crpgym.sweep import store
+from crpgym.sweep.store import Record
+from crpgym.text import printable
+
+CURVE = "crpgym-curve"
+# The settings that define the problem. All others belong to the policy or method that is tried on it.
+_PROBLEM = ("model", "parameters", "merge_windows", "tiers", "stacks")
+_NUMBER, _OPTIONAL = (int, float), (int, float, type(None))
+_COMMON = dict.fromkeys(["instance", "hash", "model"], str) | dict.fromkeys(["stacks", "tiers", "containers"], int)
+_FIELDS: dict[str, dict[str, Any]] = {
+    "solve": _COMMON
+    | {"method": str, "status": str, "seconds": _NUMBER}
+    | dict.fromkeys(["value", "lower_bound", "upper_bound", "cost"], _OPTIONAL),
+    "evaluate": _COMMON
+    | {"policy": str, "exact": bool, "stderr": _OPTIONAL, "optimum": _OPTIONAL, "losses": (list, type(None))}
+    | dict.fromkeys(["value", "decisions", "policy_seconds"], _NUMBER),
+    "loss": {"frame": dict} | dict.fromkeys(["loss", "probability", "regret"], _NUMBER),
+    "curve": {"run": str, "model": str, "steps": _NUMBER, "seconds": _NUMBER, "gap": _OPTIONAL},
+}
+
+Key = tuple[str, str]  # an instance's name and hash
+
+
+@dataclass
+class Series:
+    """The records of one policy or method under one set of settings."""
+
+    label: str
+    settings: Record
+    records: dict[Key, Record] = field(default_factory=dict)
+
+
+@dataclass
+class Section:
+    """All that was tried on one model with one set of parameters."""
+
+    title: str
+    policies: list[Series] = field(default_factory=list)
+    methods: list[Series] = field(default_factory=list)
+
+
+@dataclass
+class Results:
+    sections: list[Section]
+    curves: dict[str, dict[str, list[Record]]]  # the points of each model's runs
+
+
+def load(paths: Sequence[Path]) -> Results:
+    """Records of different settings are kept apart. Of two for the same work, the later one counts."""
+    sections: dict[str, Section] = {}
+    series: dict[str, Series] = {}
+    curves: dict[str, dict[str, list[Record]]] = {}
+    for record in (record for path in paths for record in _records(path)):
+        if record["format"] == CURVE:
+            curves.setdefault(record["model"], {}).setdefault(record["run"], []).append(record)
+            continue
+        settings = record.pop("settings") | {"crpgym": record.get("crpgym")}
+        for name in ("explain", "oracle"):  # they only add fields to a record
+            settings.pop(name, None)
+        if (key := store.digest(settings)) not in series:
+            problem = {name: settings.get(name) for name in _PROBLEM} | {"model": record["model"]}
+            section = sections.setdefault(store.digest(problem), Section(_title(problem)))
+            solves = settings["command"] == "solve"
+            series[key] = Series(record["method" if solves else "policy"], settings)
+            (section.methods if solves else section.policies).append(series[key])
+        series[key].records.setdefault((record["instance"], record["hash"]), {}).update(record)
+    for section in sections.values():
+        _share_optima(section)
+        _tell_apart(section.policies)
+        _tell_apart(section.methods)
+    return Results(list(sections.values()), curves)
+
+
+def _records(path: Path) -> Iterator[Record]:
+    found, damaged = 0, []
+    try:
+        with path.open("rb") as file:
+            for number, line in enumerate(file, 1):
+                record = store.parse_line(line)
+                if record and record.get("format") in (store.FORMAT, CURVE):
+                    found += 1
+                    yield _checked(record, f"{path}, line {number}")
+                elif line.strip():
+                    damaged.append(number)
+    except OSError as error:
+        raise CrpgymError(printable(f"{path}: cannot read it: {error.strerror}")) from None
+    if not found:
+        remedy = "give what solve, evaluate or benchmark wrote with --out, or a training log"
+        raise CrpgymError(printable(f"{path}: it holds no results: {remedy}"))
+    if damaged:
+        text = f"{path}, line {damaged[0]}: not a result, so left out ({len(damaged)} such)"
+        logging.getLogger("crpgym").warning("%s", printable(text))
+
+
+def _checked(record: Record, place: str) -> Record:
+    def check(entry: Any, fields: dict[str, Any]) -> None:
+        for name, kinds in fields.items():
+            value = entry.get(name) if isinstance(entry, dict) else ...
+            if not isinstance(value, kinds) or (isinstance(value, _NUMBER) and not -1e100 < value < 1e100):
+                raise CrpgymError(printable(f"{place}: the record has no valid {name!r}: remove the line"))
+
+    store.check_version(record, place)
+    if record["format"] == CURVE:
+        check(record, _FIELDS["curve"])
+        return record
+    check(record, {"settings": dict})
+    check(record["settings"], {"command": str, "parameters": dict, "options": dict})
+    check(record, _FIELDS["solve" if record["settings"]["command"] == "solve" else "evaluate"])
+    if isinstance(record.get("losses"), list):
+        del record["losses"][WORST_KEPT:]  # they come with the greatest first
+        for decision in record["losses"]:
+            check(decision, _FIELDS["loss"])
+    return record
+
+
+def _title(problem: Record) -> str:
+    given = problem["parameters"] | {name: problem[name] for name in ("merge_windows", "tiers", "stacks")}
+    if given["merge_windows"] == 1:
+        del given["merge_windows"]
+    return ", ".join([f"{problem['model']} model", *_spelled((k, v) for k, v in given.items() if v is not None)])
+
+
+def _spelled(settings: Iterable[tuple[str, Any]]) -> list[str]:
+    return [f"{name} {value if isinstance(value, str) else json.dumps(value)}" for name, value in settings]
+
+
+def _share_optima(section: Section) -> None:
+    """An optimum that any record proves holds for every policy on that instance."""
+    optima = {}
+    for series in section.methods:
+        for (_, content), record in series.records.items():
+            if record["status"] == "optimal":
+                optima[content] = record.get("cost", record.get("value"))
+    evaluated = [record for series in section.policies for record in series.records.values()]
+    optima |= {one["hash"]: one.get("optimum") for one in evaluated if one.get("optimum_status") == "optimal"}
+    for record in evaluated:
+        if (optimum := optima.get(record["hash"])) is not None and record.get("optimum_status") != "optimal":
+            gap = record["value"] - optimum
+            record.update(optimum=optimum, optimum_status="optimal", lower_bound=optimum, upper_bound=optimum)
+            record.update(gap=gap, relative_gap=gap / optimum if optimum else None)
+
+
+def _tell_apart(series: Sequence[Series]) -> None:
+    """Add to each label the options given, and the settings in which it differs from others of its name."""
+    names = [one.label for one in series]
+    for one in series:
+        namesakes = [other.settings for name, other in zip(names, series, strict=True) if name == one.label]
+        differing = {
+            name: value
+            for name, value in one.settings.items()
+            if name != "options" and any(other.get(name) != value for other in namesakes)
+        }
+        if details := _spelled((one.settings["options"] | differing).items()):
+            one.label += f" ({', '.join(details)})"
