@@ -1,5 +1,14 @@
-"""Solvers and policies; see crpgym_baselines.catalog."""
+"""Solvers and policies of the pre-processing model; see crpgym_baselines.catalog."""
+
+_PACKAGE = "crpgym_baselines.preprocessing"
 
 METHODS: dict[str, dict[str, str]] = {}
-POLICIES: dict[str, dict[str, str]] = {}
+POLICIES = {
+    "preprocessing": {
+        "do-nothing": f"{_PACKAGE}.heuristics:DoNothing",
+        "premarshal": f"{_PACKAGE}.heuristics:Premarshal",
+        "dpp": f"{_PACKAGE}.heuristics:DeterministicPreprocessing",
+        "rpp": f"{_PACKAGE}.heuristics:RandomizedPreprocessing",
+    }
+}
 EXPERIMENTS: dict[str, str] = {}

@@ -1,0 +1,59 @@
+"""What EM costs on a bay, by sampling: the yardstick for plans of early moves."""
+
+import numpy as np
+
+from crpgym.kernels.arrays import UInt64s
+from crpgym.kernels.bay import (
+    CHANCE,
+    COUNT,
+    KNOWN,
+    SOURCE,
+    STAGE,
+    Bay,
+    Bays,
+    bay_at,
+    blocking_on,
+    copy_bay,
+    expected_blockers,
+    relocate,
+)
+from crpgym.kernels.dynamics import advance
+from crpgym.kernels.jit import inner, kernel
+from crpgym.kernels.revelation import next_probability, reveal_next, window_size
+from crpgym.kernels.rng import uniform
+from crpgym_baselines.rules import MINMAX, destination
+
+
+@inner
+def _reveal_at_random(bay: Bay, rng: UInt64s) -> None:
+    window, left, chosen = bay.status[KNOWN] + 1, uniform(rng), 0
+    size = window_size(bay, window)
+    for slot in range(bay.labels.size):
+        if left >= 0 and bay.labels.flat[slot] == window:
+            container = np.int64(bay.containers.flat[slot])
+            probability = next_probability(bay, container, size)  # type: ignore[arg-type]
+            if probability > 0:
+                chosen, left = container, left - probability  # type: ignore[assignment]
+    reveal_next(bay, chosen)
+
+
+@kernel
+def sampled_relocations(bays: Bays, scratch: Bays, rng: UInt64s, samples: int, cutoff: float) -> float:
+    """b plus the mean blocking charge of EM after stopping now, or any value from `cutoff` up once that is sure."""
+    start, bay = bay_at(bays, 0), bay_at(scratch, 0)
+    total = blocking = expected_blockers(start)
+    for _ in range(samples):
+        if total >= cutoff or blocking == 0:
+            break
+        copy_bay(start, bay)
+        bay.status[STAGE] = 1
+        # With no more containers than stacks, no blocker has to block again.
+        while bay.status[COUNT] > len(bay.heights):
+            if advance(bay) == CHANCE:
+                _reveal_at_random(bay, rng)
+            elif bay.status[COUNT]:
+                source = np.int64(bay.status[SOURCE])
+                stack = destination(bay, np.int64(MINMAX), source)  # type: ignore[arg-type]
+                total += blocking_on(bay, source, bay.heights[source] - 1, stack, bay.heights[stack]) / samples  # type: ignore[arg-type]
+                relocate(bay, source, stack)  # type: ignore[arg-type]
+    return total
