@@ -1,5 +1,15 @@
-"""Solvers and policies; see crpgym_baselines.catalog."""
+"""Solvers and policies for a bay whose whole order is known; see crpgym_baselines.catalog."""
 
-METHODS: dict[str, dict[str, str]] = {}
-POLICIES: dict[str, dict[str, str]] = {}
+_HERE = "crpgym_baselines.deterministic"
+
+METHODS = {"deterministic": {"search": f"{_HERE}.methods:search", "astar": f"{_HERE}.methods:astar"}}
+POLICIES = {
+    "deterministic": {
+        "optimal": f"{_HERE}.policies:Optimal",
+        "minmax": f"{_HERE}.policies:Minmax",
+        "th-2": f"{_HERE}.policies:TreeHeuristic",
+        "th-3": f"{_HERE}.policies:tree_heuristic_3",
+        "nearest": f"{_HERE}.policies:Nearest",
+    }
+}
 EXPERIMENTS: dict[str, str] = {}
