@@ -1,12 +1,12 @@
 """The policies of the deterministic model, against plain restatements in the naive model."""
 
 import random
+from functools import cache
 
 import numpy as np
 import pytest
 
-import crpgym
-from crpgym import CrpgymError, Instance
+from crpgym import CrpgymError
 from crpgym.observations import action_masks
 from crpgym.states import pad
 from crpgym_baselines.deterministic.policies import Minmax, Nearest, Optimal, TreeHeuristic
@@ -23,10 +23,13 @@ def ranked_moves(game, state):
     return good + sorted((move for move in moves if move not in good), key=lambda move: -minimum[move])
 
 
+@cache
 def tree_cost(game, state, branches):
     if game.is_done(state):
         return 0
-    return 1 + min(tree_cost(game, *game.play(state, move)[1], branches) for move in ranked_moves(game, state)[:branches])
+    return 1 + min(
+        tree_cost(game, *game.play(state, move)[1], branches) for move in ranked_moves(game, state)[:branches]
+    )
 
 
 @pytest.fixture(scope="module")

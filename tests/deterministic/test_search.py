@@ -54,7 +54,10 @@ def test_pruning_keeps_the_optimum_of_bays_beyond_brute_force():
     """A* has no dominance rule, no table and no placement bound, so it checks all three."""
     compared = 0
     for instance in bays(2, 200, [(4, 5), (4, 6), (5, 5), (6, 4), (3, 8)]):
-        plain, pruned = solve(instance, "deterministic", method="astar", node_budget=30_000), solve(instance, "deterministic")
+        plain, pruned = (
+            solve(instance, "deterministic", method="astar", node_budget=30_000),
+            solve(instance, "deterministic"),
+        )
         assert plain.lower_bound <= pruned.value <= plain.upper_bound
         assert replay(instance, pruned.details["moves"]) == pruned.value
         compared += plain.status == "optimal" and placement_bound(instance) < pruned.value

@@ -17,7 +17,7 @@ from crpgym.kernels.bay import NO_LABEL
 from crpgym.kernels.jit import inline, inner
 from crpgym_baselines.deterministic.state import State
 
-_PLACEMENT_STEPS = 4096  # the placement search is exponential in the tiers; past this it claims nothing
+_PLACEMENT_WORK = 16_384  # the placement search is exponential in the tiers; past this it claims nothing
 _LABEL, _CHOICE, _COVERED, _ROOMS_TRIED = range(4)
 _DROPPED = -1
 
@@ -38,7 +38,7 @@ def _fewest_dropped(scratch: Scratch, count: int, offered: int, enough: int) -> 
     offers, blockers = scratch.offers, scratch.blockers
     best, dropped, level = min(count, enough), 0, 0
     blockers[0, _ROOMS_TRIED] = 0
-    for _ in range(_PLACEMENT_STEPS):
+    for _ in range(_PLACEMENT_WORK // (offered + 1)):
         label, tried, left = blockers[level, _LABEL], blockers[level, _ROOMS_TRIED], count - level
         # Of two stacks with the same room, the tighter one leaves the higher minimum to the later blockers.
         # Room for more than the blockers that are left is all alike. Bit 0 of `tried` stands for dropping.
