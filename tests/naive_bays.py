@@ -1,8 +1,11 @@
 """States of the naive deterministic and two-stage games, as the bays that the solvers take."""
 
+import random
+
 from crpgym import Instance
 from crpgym.kernels.bay import SOURCE
 from crpgym.models import make_problem
+from naive import NaiveGame, random_orders, random_stacks
 
 
 def decision_states(game, rng):
@@ -21,3 +24,20 @@ def as_bay(game, state):
     bay = make_problem(instance, game.model, **parameters).start
     bay.status[0, SOURCE] = game.moves(state)[0][0]
     return bay
+
+
+def two_stage_games(seed, count, listed=False):
+    """Tight little bays with up to five hidden containers, each as an instance and as a naive game."""
+    rng = random.Random(seed)
+    for _ in range(count):
+        stacks, tiers = rng.choice([(2, 5), (3, 3), (3, 4), (3, 4), (4, 3), (4, 3), (5, 2)])
+        containers = stacks * tiers - tiers + 1 - rng.choice([0, 0, 1])
+        known = max(0, containers - rng.choice([0, 1, 2, 3, 3, 4, 4, 4, 5]))
+        bay = random_stacks(rng, stacks, tiers, containers, largest_window=1)
+        bay = [[min(label, known + 1) for label in stack] for stack in bay]
+        orders = random_orders(rng, bay) if listed else None
+        parameters = {"known": known, "reveal_after": rng.choice([known, rng.randint(0, known)])}
+        yield (
+            Instance(bay, tiers, orders=orders, parameters=parameters),
+            NaiveGame(bay, tiers, "two-stage", orders, **parameters),
+        )
