@@ -1,1 +1,33 @@
-"""Everything that is learned: networks, training recipes and the shipped weights."""
+"""Everything that is learned: networks, training recipes and the shipped weights.
+
+Names load on first use, since torch is slow to import and may be missing.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from crpgym.errors import import_extra
+
+if TYPE_CHECKING:
+    from crpgym_agents.checkpoint import load, save
+    from crpgym_agents.network import Architecture, StackNetwork
+    from crpgym_agents.player import NetworkPolicy
+    from crpgym_agents.sb3_policy import StackPolicy
+    from crpgym_agents.vec_env import RelocationVecEnv
+
+__all__ = ["Architecture", "NetworkPolicy", "RelocationVecEnv", "StackNetwork", "StackPolicy", "load", "save"]
+
+_HOMES = {
+    "Architecture": "network",
+    "NetworkPolicy": "player",
+    "RelocationVecEnv": "vec_env",
+    "StackNetwork": "network",
+    "StackPolicy": "sb3_policy",
+    "load": "checkpoint",
+    "save": "checkpoint",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'crpgym_agents' has no attribute {name!r}")
+    return getattr(import_extra(f"crpgym_agents.{_HOMES[name]}", "agents"), name)

@@ -1,23 +1,250 @@
-"""The feature observation: a row of values in [-1, 1] per stack, as wide for every size of bay."""
+"""The feature observation: a row of values in [-1, 1] per stack, as wide for every size of bay.
+
+The *mover* is the container on top of the source. A blocker's *options* are the stacks on which it would not block
+again when it is first relocated, in a bay from which each earlier target is discarded with all above it.
+docs/agents.md describes every column. A change to any of them needs a new FEATURES_VERSION.
+"""
+
+import numpy as np
 
 from crpgym.kernels.arrays import Float32s
-from crpgym.kernels.bay import COUNT, NO_STACK, RETRIEVED, SOURCE, Bay, blocking_on, minimum_below
-from crpgym.kernels.jit import inner
+from crpgym.kernels.bay import (
+    COUNT,
+    COUNTDOWN,
+    MODEL,
+    NO_LABEL,
+    NO_STACK,
+    PREPROCESSING,
+    RETRIEVAL,
+    RETRIEVED,
+    SOURCE,
+    STAGE,
+    TWO_STAGE,
+    Bay,
+    accepts,
+    blocking_on,
+    blocking_probability,
+    minimum_below,
+    top_label,
+)
+from crpgym.kernels.jit import inline, inner
+from crpgym.kernels.retrieval_space import TARGET
 
-FEATURES_VERSION = 1
+FEATURES_VERSION = 2
+
+# The bay: the same in each row but those that only pad, which are 0 throughout.
+PRESENT, FULLNESS, CONTAINERS, EARLY, MOVES_LEFT, WEIGHT, MOVER, QUEUE = range(8)
+# The stack.
+IS_SOURCE, OPEN, HEIGHT, ROOM, LAST_SLOT, EMPTY, FLOOR, SOON, TIES, TURN, BLOCKERS, STRANDED = range(8, 20)
+DEMAND, NEED = range(20, 22)
+# Putting the mover on the stack.
+CHARGE, GAP, PREFERENCE, AGAIN, AGAIN_STRANDED, CROWDS = range(22, 28)
+SPOILS_NOW, STRANDS_NOW, SPOILS_LATER, STRANDS_LATER, STRANDS_SOON = range(28, 33)
+# Whether the containers under the mover would block on the stack.
+FIRST_FOLLOWER, FOLLOWERS = 33, 3
+# The containers, from the top down.
+FIRST_SLOT, SLOTS, SLOT_WIDTH = 36, 6, 6
+RANK, BLOCKING, MOVES_AT, VERSUS, OPTIONS, SHORTAGE = range(SLOT_WIDTH)
+WIDTH = FIRST_SLOT + SLOTS * SLOT_WIDTH
+
+WEIGHT_SCALE = 2.0  # WEIGHT is alpha over this
+
+# A kernel cannot allocate, so three columns hold working values until they are written last of all.
+_LOWEST, _KEPT_LOWEST, _SHARE = FLOOR, GAP, PREFERENCE
 
 
 def feature_width(model: int) -> int:
-    return 4
+    """The same for every model, so that one model's network can start from another's."""
+    return WIDTH
+
+
+@inline
+def _saturated(amount: float) -> float:
+    return amount / (amount + 1.0)
+
+
+@inline
+def _sign(difference: float) -> float:
+    return 1.0 * (difference > 0) - (difference < 0)
+
+
+@inline
+def _keep_until(bay: Bay, rows: Float32s, own: int, time: int) -> None:
+    """Note each stack's lowest label once window `time` is discarded, and its share in being an option then."""
+    for stack in range(len(bay.heights)):
+        lowest, height, share = NO_LABEL, 0, 1.0
+        while height < bay.heights[stack]:
+            label = bay.labels[stack, height]
+            if label <= time:
+                # A container of the same window has left in half of the orders.
+                share = 0.5 if label == time else 1.0
+                break
+            lowest = min(lowest, label)
+            height += 1
+        rows[stack, _KEPT_LOWEST] = lowest
+        rows[stack, _SHARE] = share * ((stack != own) & (height < bay.limits[stack]))
+
+
+@inline
+def _option(rows: Float32s, stack: int, label: int) -> float:
+    lowest = rows[stack, _KEPT_LOWEST]
+    share: float = rows[stack, _SHARE] * (0.5 * (lowest > label) + 0.5 * (lowest >= label))
+    return share
+
+
+@inline
+def _spread_demand(bay: Bay, rows: Float32s, label: int, time: int, mover: int, each: float, need: float) -> None:
+    """Add a blocker's claim to each of its options, and to those of them that the mover would take away."""
+    wait = time - bay.status[RETRIEVED] - 1
+    now = wait == 0 and mover > 0
+    spoils, strands = (SPOILS_NOW, STRANDS_NOW) if now else (SPOILS_LATER, STRANDS_LATER)
+    nearness = 4.0 / (4.0 + wait)
+    for stack in range(len(bay.heights)):
+        option = _option(rows, stack, label)
+        stays = (mover > time) & (rows[stack, _LOWEST] > time)
+        spoiled = option * (stays & ((mover < label) | (bay.heights[stack] + 1 == bay.limits[stack])))
+        rows[stack, DEMAND] += option * each
+        rows[stack, NEED] += option * need
+        rows[stack, spoils] += spoiled * each
+        rows[stack, strands] += spoiled * need
+        rows[stack, STRANDS_SOON] += spoiled * need * nearness
+
+
+@inline
+def _look_ahead(bay: Bay, rows: Float32s, stack: int, mover: int, scale: float) -> None:
+    """Write a stack's containers and their options. The slot above its top stands for the mover."""
+    height, gone, kept_time = np.int64(bay.heights[stack]), bay.status[RETRIEVED], 0
+    for tier in range(height, -1, -1):
+        label = mover if tier == height else bay.labels[stack, tier]
+        time, ties = minimum_below(bay, stack, tier)
+        blocking, options, shortage = blocking_probability(label, time, ties), 0.0, 0.0
+        if blocking > 0:
+            if time != kept_time:
+                _keep_until(bay, rows, stack, time)
+                kept_time = time
+            for other in range(len(bay.heights)):
+                options += _option(rows, other, label)
+            if tier == height:
+                rows[stack, AGAIN] = min(options / 3, 1.0)
+                rows[stack, AGAIN_STRANDED] = blocking * max(1 - options, 0.0)
+                continue
+            # Earlier containers that are relocated just before it each use up an option.
+            spare, last = options, height - (stack == bay.status[SOURCE])
+            for above in range(tier + 1, last):
+                if bay.labels[stack, above] < time:
+                    break
+                spare -= bay.labels[stack, above] < label
+            shortage = blocking * min(max(1 - spare, 0.0), 1.0)
+            need = blocking * min(max(2 - spare, 0.0), 1.0)
+            rows[stack, BLOCKERS] += blocking
+            rows[stack, STRANDED] += shortage
+            if options > 0 and tier < last:
+                _spread_demand(bay, rows, label, time, mover, blocking / max(options, 1.0), need)
+                rows[stack, CROWDS] += need * (time == rows[stack, _LOWEST] and time < mover < label)
+        if 0 < height - tier <= SLOTS:
+            slot = FIRST_SLOT + (height - 1 - tier) * SLOT_WIDTH
+            rows[stack, slot + RANK] = (label - gone) * scale
+            rows[stack, slot + BLOCKING] = 2 * blocking - 1
+            rows[stack, slot + MOVES_AT] = (min(label, time) - gone) * scale
+            rows[stack, slot + VERSUS] = _sign(label - mover) * (mover > 0)
+            rows[stack, slot + OPTIONS] = min(options / 3, 1.0)
+            rows[stack, slot + SHORTAGE] = shortage
+
+
+@inline
+def _write_customers(bay: Bay, rows: Float32s, stack: int, scale: float) -> None:
+    """Block retrieval has customers instead of times, so the columns about options tell who may come next."""
+    height, buried, exposed = bay.heights[stack], False, 0.0
+    for tier in range(height):
+        label, repeated = bay.labels[stack, tier], False
+        for lower in range(tier):
+            repeated |= bay.labels[stack, lower] == label
+        chance = bay.weights[label] * (label != TARGET)
+        blocked = exposed - chance * repeated
+        rows[stack, BLOCKERS] += buried and label != TARGET
+        rows[stack, STRANDED] += blocked
+        if height - tier <= SLOTS:
+            slot = FIRST_SLOT + (height - 1 - tier) * SLOT_WIDTH
+            rows[stack, slot + RANK] = label * scale
+            rows[stack, slot + BLOCKING] = 1.0 if buried and label != TARGET else -1.0
+            rows[stack, slot + MOVES_AT] = label == TARGET
+            rows[stack, slot + VERSUS] = repeated
+            rows[stack, slot + OPTIONS] = min(chance, 1.0)
+            rows[stack, slot + SHORTAGE] = min(max(blocked, 0.0), 1.0)
+        buried |= label == TARGET
+        exposed += chance * (not repeated)
+    rows[stack, DEMAND], rows[stack, CHARGE] = exposed, buried
+
+
+@inline
+def _write_order(bay: Bay, rows: Float32s, stack: int, mover: int) -> None:
+    """A stack's place by its lowest label: among all stacks, and among the destinations as min-max prefers them."""
+    lowest, earlier, preferred = rows[stack, _LOWEST], 0, 0
+    for other in range(len(bay.heights)):
+        theirs = rows[other, _LOWEST]
+        earlier += theirs < lowest
+        preferred += (rows[other, OPEN] > 0) & (
+            (theirs > mover) & (theirs < lowest) | (lowest <= mover) & (theirs > lowest)
+        )
+    rows[stack, TURN] = 1 / (1 + earlier)
+    rows[stack, PREFERENCE] = rows[stack, OPEN] * (mover > 0) / (1 + preferred)
 
 
 @inner
 def write_features(bay: Bay, rows: Float32s) -> None:
-    source = bay.status[SOURCE]
-    for stack in range(len(bay.heights)):
-        height = bay.heights[stack]
-        rank = minimum_below(bay, stack, height)[0] - bay.status[RETRIEVED]
-        rows[stack, 0] = height / max(bay.limits[stack], 1)
-        rows[stack, 1] = stack == source
-        rows[stack, 2] = max(0.0, min(1.0, rank / (bay.status[COUNT] + 1)))
-        rows[stack, 3] = 0 if source == NO_STACK else blocking_on(bay, source, bay.heights[source] - 1, stack, height)
+    status, stacks = bay.status, len(bay.heights)
+    customers = status[MODEL] == RETRIEVAL
+    source = np.int64(NO_STACK if customers else status[SOURCE])
+    gone = 0 if customers else status[RETRIEVED]
+    mover = np.int64(0 if source == NO_STACK else top_label(bay, source))
+    slots, latest = 0, np.int64(status[COUNT])
+    for stack in range(stacks):
+        for column in range(WIDTH):
+            rows[stack, column] = 0
+        lowest, ties = minimum_below(bay, stack, np.int64(bay.heights[stack]))
+        rows[stack, _LOWEST], rows[stack, TIES] = lowest, _saturated(ties)
+        rows[stack, OPEN] = accepts(bay, source, stack)
+        slots += bay.limits[stack]
+        for tier in range(bay.heights[stack] if customers else 0):
+            latest = max(latest, bay.labels[stack, tier])
+    scale, queue = 1 / (latest + 1), 0
+    for stack in range(stacks):
+        if customers:
+            _write_customers(bay, rows, stack, scale)
+        elif bay.limits[stack] > 0:
+            _look_ahead(bay, rows, stack, mover, scale)
+    for stack in range(stacks):
+        _write_order(bay, rows, stack, mover)
+    while mover > 0 and bay.labels[source, bay.heights[source] - 1 - queue] != gone + 1:
+        queue += 1
+
+    for stack in range(stacks):
+        height, lowest = np.int64(bay.heights[stack]), rows[stack, _LOWEST]
+        room = bay.limits[stack] - height
+        rows[stack, GAP] = 0
+        if bay.limits[stack] == 0:
+            rows[stack, FLOOR] = rows[stack, TURN] = 0
+            continue
+        rows[stack, PRESENT] = 1
+        rows[stack, FULLNESS] = status[COUNT] / slots
+        rows[stack, CONTAINERS] = min(status[COUNT] / 48, 1.0)
+        rows[stack, EARLY] = status[STAGE] == 0 and TWO_STAGE <= status[MODEL] <= PREPROCESSING
+        rows[stack, MOVES_LEFT] = min(status[COUNTDOWN] / 12, 1.0)
+        rows[stack, WEIGHT] = min(bay.weights[0] / WEIGHT_SCALE, 1.0) * (status[MODEL] >= PREPROCESSING)
+        rows[stack, IS_SOURCE] = stack == status[SOURCE]
+        rows[stack, HEIGHT] = height / bay.limits[stack]
+        rows[stack, ROOM], rows[stack, LAST_SLOT], rows[stack, EMPTY] = min(room / 6, 1.0), room == 1, height == 0
+        rows[stack, FLOOR] = (lowest - gone) * scale if height else 1.0
+        rows[stack, SOON] = 2 / (1 + lowest - gone) if height else 0.0
+        rows[stack, BLOCKERS] = min(rows[stack, BLOCKERS] / 5, 1.0)
+        for column in (STRANDED, DEMAND, NEED, CROWDS):
+            rows[stack, column] = _saturated(max(rows[stack, column], 0.0))
+        for column in range(SPOILS_NOW, STRANDS_SOON + 1):
+            rows[stack, column] = _saturated(rows[stack, column]) * rows[stack, OPEN]
+        if mover > 0:
+            rows[stack, MOVER], rows[stack, QUEUE] = (mover - gone) * scale, min(queue / 5, 1.0)
+            rows[stack, CHARGE] = blocking_on(bay, source, bay.heights[source] - 1, stack, height)
+            rows[stack, GAP] = rows[stack, FLOOR] - rows[stack, MOVER]
+            for follower in range(min(queue - 1, FOLLOWERS)):
+                label = bay.labels[source, bay.heights[source] - 2 - follower]
+                rows[stack, FIRST_FOLLOWER + follower] = _sign(label - lowest)

@@ -1,0 +1,133 @@
+"""Checkpoints: NAME.safetensors holds the weights and NAME.json says what they are. Neither can run code."""
+
+import json
+import os
+import zipfile
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import safetensors.torch
+from safetensors import SafetensorError
+from torch import Tensor
+
+from crpgym.adapters import make_policy
+from crpgym.errors import CrpgymError
+from crpgym.formats.writing import write_text
+from crpgym.kernels.features import FEATURES_VERSION
+from crpgym.policy import Policy
+from crpgym_agents.network import Architecture, StackNetwork
+from crpgym_agents.player import NetworkPolicy
+
+FORMAT, VERSION = "crpgym-policy", 1
+
+
+def write_tensors(path: Path, tensors: dict[str, Tensor], metadata: dict[str, str] | None = None) -> None:
+    """Replace `path` whole or not at all."""
+    partial = path.with_name(f".{path.name}.partial")
+    with partial.open("wb") as file:
+        file.write(safetensors.torch.save({name: one.cpu().contiguous() for name, one in tensors.items()}, metadata))
+        file.flush()
+        os.fsync(file.fileno())
+    partial.replace(path)
+
+
+def save(policy: NetworkPolicy, path: str | os.PathLike[str], **record: Any) -> None:
+    """Write `policy` to a folder, or to a .safetensors file and the .json beside it. `record` joins the JSON."""
+    weights = _weights_file(Path(path))
+    weights.parent.mkdir(parents=True, exist_ok=True)
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "model": policy.model.name,
+        "observation": "features",
+        "observation_version": FEATURES_VERSION,
+        "architecture": asdict(policy.network.architecture),
+    }
+    write_tensors(weights, policy.network.state_dict())
+    write_text(weights.with_suffix(".json"), json.dumps(record | header, indent=2, sort_keys=True) + "\n")
+
+
+def load(path: str | os.PathLike[str], model: str = "online", allow_pickle: bool = False) -> Policy:
+    """The policy in a run's folder, in either file of a checkpoint or, with `allow_pickle`, in an SB3 zip."""
+    path = Path(path)
+    if path.suffix not in (".safetensors", ".json") and zipfile.is_zipfile(path):
+        return _load_sb3(path, model, allow_pickle)
+    network, record = read_network(path)
+    if record.get("model") != model:
+        raise CrpgymError(
+            f"{path} was trained for the {record.get('model')} model, not for {model}: choose its model, or train anew"
+        )
+    return NetworkPolicy(network, model)
+
+
+def read_network(path: Path) -> tuple[StackNetwork, dict[str, Any]]:
+    """A checkpoint's network and its JSON."""
+    weights = _weights_file(path)
+    record = _read_record(path, weights.with_suffix(".json"))
+    try:
+        network = StackNetwork(Architecture(**record["architecture"]))
+        tensors = safetensors.torch.load_file(weights)
+        network.load_state_dict(tensors)
+    except (KeyError, TypeError, RuntimeError, OSError, SafetensorError, CrpgymError):
+        raise CrpgymError(
+            f"{weights} is missing, damaged or not the network that its JSON describes: copy both files again"
+        ) from None
+    if not all(tensor.isfinite().all() for tensor in tensors.values()):
+        raise CrpgymError(f"{weights} holds weights that are not finite: train again, with a lower learning_rate")
+    return network, record
+
+
+def _weights_file(path: Path) -> Path:
+    named = path.suffix in (".safetensors", ".json") and not path.is_dir()
+    return path.with_suffix(".safetensors") if named else path / "policy.safetensors"
+
+
+def _read_record(path: Path, file: Path) -> dict[str, Any]:
+    try:
+        record = json.loads(file.read_bytes())
+    except (OSError, ValueError, RecursionError):
+        record = None
+    if not isinstance(record, dict) or record.get("format") != FORMAT:
+        raise CrpgymError(
+            f"{path} is not a checkpoint: give the folder that crpgym train wrote, or its policy.safetensors with "
+            "policy.json intact beside it"
+        )
+    if record.get("version") != VERSION:
+        raise CrpgymError(
+            f"{path} has checkpoint format {record.get('version')}, but this crpgym reads {VERSION}: "
+            "use the release that wrote it"
+        )
+    if (record.get("observation"), record.get("observation_version")) != ("features", FEATURES_VERSION):
+        raise CrpgymError(
+            f"{path} reads version {record.get('observation_version')} of the {record.get('observation')} observation, "
+            f"but this crpgym computes version {FEATURES_VERSION} of the features: train it again"
+        )
+    return record
+
+
+def _load_sb3(path: Path, model: str, allow_pickle: bool) -> Policy:
+    if not allow_pickle:
+        raise CrpgymError(
+            f"{path} is a Stable-Baselines3 zip, and loading one unpickles it, which can run code: if you trust it, "
+            "pass --allow-pickle (allow_pickle=True)"
+        )
+    from sb3_contrib import MaskablePPO
+    from stable_baselines3 import DQN, PPO
+
+    try:
+        with zipfile.ZipFile(path) as archive:
+            data = json.loads(archive.read("data"))
+        buffer, module = json.dumps(data.get("rollout_buffer_class")), data["policy_class"]["__module__"]
+    except (KeyError, TypeError, ValueError, AttributeError, zipfile.BadZipFile):
+        raise CrpgymError(f"{path} is a zip, but not of a Stable-Baselines3 model: save one with model.save") from None
+    # A zip does not name its algorithm. PPO also loads A2C's, since they share their policy.
+    algorithm = MaskablePPO if "askable" in buffer + module else DQN if ".dqn." in module else PPO
+    try:
+        trained = algorithm.load(path, device="cpu")
+    except Exception as error:
+        raise CrpgymError(
+            f"{path} does not load as {algorithm.__name__} ({type(error).__name__}): load it yourself and pass the "
+            "model to crpgym.evaluate, or name it as module:object"
+        ) from None
+    return make_policy(trained, model)

@@ -1,0 +1,144 @@
+"""A network that treats all stacks alike, so that it plays bays of any size and in any order of the stacks."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import torch
+from torch import Tensor, nn
+
+from crpgym.errors import check_choice, check_integer
+from crpgym.kernels import features as f
+from crpgym.models import MODELS
+
+Head = Literal["destination", "pair", "pair-or-stop"]
+
+ILLEGAL = -1e8  # the score of a masked action
+_PAIR_WIDTH = 32
+_RELATIONS = 7
+_CHARGE_SCALE = 3.0
+
+
+def head_for(model: str) -> Head:
+    rules = MODELS[model]()
+    return "destination" if not rules.moves_pairs else "pair" if rules.actions(2) == 4 else "pair-or-stop"
+
+
+@dataclass(frozen=True)
+class Architecture:
+    """`depth` blocks on `width` numbers for each stack, and the `head` that scores a model's actions."""
+
+    head: Head = "destination"
+    width: int = 64
+    depth: int = 2
+
+    def __post_init__(self) -> None:
+        check_choice("head", self.head, ("destination", "pair", "pair-or-stop"))
+        check_integer("width", self.width, 1, 2048)
+        check_integer("depth", self.depth, 1, 32)
+
+
+def _summary(stacks: Tensor, rows: Tensor) -> Tensor:
+    """What all stacks see of each other: their mean, their maximum and the source, [n, 3 * width]."""
+    present, source = rows[..., f.PRESENT], rows[..., f.IS_SOURCE]
+    weights = torch.stack([present / present.sum(1, keepdim=True).clamp(min=1), source], 1)
+    highest = (stacks + (present[..., None].to(stacks.dtype) - 1) * 1e4).max(1).values
+    return torch.cat([(weights.to(stacks.dtype) @ stacks).flatten(1), highest], 1)
+
+
+class _Block(nn.Module):
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.own = nn.Linear(width, width, bias=False)
+        self.others = nn.Linear(3 * width, width)
+        self.out = nn.Linear(width, width, bias=False)
+
+    def forward(self, stacks: Tensor, rows: Tensor) -> Tensor:
+        mixed = self.own(stacks) + self.others(_summary(stacks, rows))[:, None]
+        updated: Tensor = stacks + self.out(nn.functional.silu(mixed))
+        return updated
+
+
+class _PairHead(nn.Module):
+    """Scores [n, source, destination] for moving any stack's top to any other stack."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.source = nn.Linear(width, _PAIR_WIDTH)
+        self.destination = nn.Linear(width, _PAIR_WIDTH, bias=False)
+        self.relation = nn.Linear(_RELATIONS, _PAIR_WIDTH, bias=False)
+        self.hidden = nn.Sequential(nn.SiLU(), nn.Linear(_PAIR_WIDTH, _PAIR_WIDTH), nn.SiLU())
+        self.score = nn.Linear(_PAIR_WIDTH, 1)
+
+    def forward(self, stacks: Tensor, rows: Tensor) -> Tensor:
+        top, floor = rows[..., f.FIRST_SLOT + f.RANK], rows[:, None, :, f.FLOOR]
+        gap, over = floor - top[:, :, None], top[:, None] - top[:, :, None]
+        usable = (rows[:, None, :, f.OPEN] > 0) & ~torch.eye(rows.shape[1], dtype=torch.bool, device=rows.device)
+        # Min-max's order: the tightest stack without blocking, else the one that blocks latest.
+        order = torch.where(usable, torch.where(gap > 0, gap, 1 - gap), 3)
+        relations = [
+            blocking_pairs(rows),
+            gap,
+            gap.clamp(0, 0.25) * 4,
+            order == order.amin(2, keepdim=True),
+            over.sign(),
+            over == 0,
+            gap.clamp(min=0) * rows[:, None, :, f.DEMAND],
+        ]
+        related = self.relation(torch.stack([relation.to(rows.dtype) for relation in relations], 3))
+        pairs = self.source(stacks)[:, :, None] + self.destination(stacks)[:, None] + related
+        scores: Tensor = self.score(self.hidden(pairs))[..., 0]
+        return scores
+
+
+def blocking_pairs(rows: Tensor) -> Tensor:
+    """The probability [n, source, destination] that a stack's top would block on another stack."""
+    top, floor = rows[:, :, None, f.FIRST_SLOT + f.RANK], rows[:, None, :, f.FLOOR]
+    return (top > floor) + (top == floor) * rows[:, None, :, f.TIES]
+
+
+class StackNetwork(nn.Module):
+    """From feature observations to a score for each action and a value.
+
+    A score is learned as a correction to the action's blocking charge, so an untrained network avoids blocking.
+    """
+
+    def __init__(self, architecture: Architecture) -> None:
+        super().__init__()
+        self.architecture, width = architecture, architecture.width
+        self.embed = nn.Sequential(nn.Linear(f.WIDTH, width), nn.SiLU())
+        self.blocks = nn.ModuleList(_Block(width) for _ in range(architecture.depth))
+        self.value = nn.Linear(width, 1)
+        if architecture.head != "pair":
+            self.destination = nn.Linear(width, 1)
+        if architecture.head != "destination":
+            self.pairs = _PairHead(width)
+        if architecture.head == "pair-or-stop":
+            self.stop = nn.Sequential(nn.Linear(3 * width, _PAIR_WIDTH), nn.SiLU(), nn.Linear(_PAIR_WIDTH, 1))
+
+    def forward(self, observations: Tensor, masks: Tensor | None = None) -> tuple[Tensor, Tensor]:
+        """Scores [n, actions], which are logits, and values [n], for observations [n, stacks * features]."""
+        rows = observations.reshape(len(observations), -1, f.WIDTH)
+        stacks = self.embed(rows)
+        for block in self.blocks:
+            stacks = block(stacks, rows)
+        values = (self.value(stacks)[..., 0].float() * rows[..., f.PRESENT]).sum(1) / 4
+        scores = self._scores(stacks, rows)
+        return scores if masks is None else scores.masked_fill(~masks, ILLEGAL), values
+
+    def _scores(self, stacks: Tensor, rows: Tensor) -> Tensor:
+        if self.architecture.head == "pair":
+            pairs: Tensor = self.pairs(stacks, rows).float() - _CHARGE_SCALE * rows[:, None, :, f.CHARGE]
+            return pairs.flatten(1)
+        destinations: Tensor = self.destination(stacks)[..., 0].float() - _CHARGE_SCALE * rows[..., f.CHARGE]
+        if self.architecture.head == "destination":
+            return destinations
+        # After the stop the mask leaves one source, so the destinations' scores serve for every source.
+        scores = nn.functional.pad(destinations.repeat(1, rows.shape[1]), (0, 1))
+        early = rows[:, 0, f.EARLY].nonzero()[:, 0]
+        return scores.index_copy(0, early, self._early_scores(stacks[early], rows[early])) if len(early) else scores
+
+    def _early_scores(self, stacks: Tensor, rows: Tensor) -> Tensor:
+        blocked = (rows[:, :, None, f.FIRST_SLOT + f.BLOCKING] + 1) / 2
+        charges = rows[:, :1, None, f.WEIGHT] * f.WEIGHT_SCALE - blocked + blocking_pairs(rows)
+        moves = self.pairs(stacks, rows).float() - _CHARGE_SCALE * charges
+        return torch.cat([moves.flatten(1), self.stop(_summary(stacks, rows)).float()], 1)

@@ -1,0 +1,79 @@
+"""A trained network as a policy."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from crpgym.errors import CrpgymError
+from crpgym.kernels.arrays import Bools, Float32s, Int16s
+from crpgym.kernels.bay import COUNT, NO_STACK, SOURCE, Bays
+from crpgym.observations import observe
+from crpgym.policy import Policy
+from crpgym_agents.network import ILLEGAL, StackNetwork, head_for
+
+_ACTIONS_PER_PASS = 2**13  # keeps the activations in the processor's cache
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """These networks are too small to gain from threads, and on a busy machine threads cost many times over."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+class NetworkPolicy(Policy):
+    """Plays the legal action with the highest score: one pass through the network, and no search."""
+
+    name = "trained"
+
+    def __init__(self, network: StackNetwork, model: str = "online") -> None:
+        super().__init__(model)
+        if network.architecture.head != head_for(model):
+            raise CrpgymError(f"this network was not trained on the actions of the {model} model")
+        self.network = network
+
+    def memory_size(self, tiers: int) -> int:
+        """While pre-processing: the early moves so far, and 1 + the stack on which the last one ended."""
+        return 2 if self.model.name == "preprocessing" else 0
+
+    def scores(self, bays: Bays, masks: Bools) -> Float32s:
+        """The network's logits [n, actions]."""
+        observations, legal = torch.from_numpy(observe(bays, "features")), torch.from_numpy(np.array(masks))
+        device, size = next(self.network.parameters()).device, max(1, _ACTIONS_PER_PASS // masks.shape[1])
+        with torch.no_grad(), one_thread():
+            parts = zip(observations.split(size), legal.split(size), strict=True)
+            return torch.cat([self.network(rows.to(device), mask.to(device))[0].cpu() for rows, mask in parts]).numpy()
+
+    def decide(self, bays: Bays, masks: Bools, memory: Int16s) -> NDArray[Any]:
+        if memory.shape[1]:
+            masks = _without_circles(bays, masks, memory)
+        # The mask has the last word, also over a network that has diverged.
+        scores = np.where(masks, np.nan_to_num(self.scores(bays, masks), nan=ILLEGAL), -np.inf)
+        actions: NDArray[Any] = scores.argmax(axis=1)
+        if memory.shape[1]:
+            stacks = bays.heights.shape[1]
+            early = (bays.status[:, SOURCE] == NO_STACK) & (actions < stacks * stacks)
+            memory[:] = np.stack([memory[:, 0] + 1, actions % stacks + 1], axis=1) * early[:, None]
+        return actions
+
+
+def _without_circles(bays: Bays, masks: Bools, memory: Int16s) -> Bools:
+    """A greedy network could move containers in a circle until the cap on early moves, which is ruinous.
+
+    So it never moves one container twice running, which one move would do for less, and it stops after as many early
+    moves as there are containers.
+    """
+    stacks = bays.heights.shape[1]
+    sources = np.arange(stacks * stacks) // stacks + 1
+    allowed = masks.copy()
+    allowed[:, :-1] &= (sources != memory[:, 1:]) & (memory[:, :1] < bays.status[:, COUNT, None])
+    # Memory that stems from another episode must not bar the moves that follow the stop.
+    return np.where(masks[:, -1:], allowed, masks)
