@@ -19,4 +19,4 @@ POLICIES = {
         "optimal": f"{_HERE}.policies:RetrievalOracle",
     }
 }
-EXPERIMENTS: dict[str, str] = {}
+EXPERIMENTS = {"silva": f"{_HERE}.experiments:silva"}
