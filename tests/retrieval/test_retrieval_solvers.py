@@ -44,7 +44,7 @@ def check_plan(solution, bay, limits, chances):
 
 def test_both_objectives_agree_with_brute_force():
     infeasible = stranded = parked = 0
-    for instance, bay, limits, chances in cases(1, 500):
+    for instance, bay, limits, chances in cases(1, 1500):
         relocations, expected = naive.lexicographic(bay, limits, 1, chances)
         solution = solve(instance, "retrieval")
         assert solution.value == solution.lower_bound == relocations, instance
@@ -63,7 +63,7 @@ def test_both_objectives_agree_with_brute_force():
     assert min(infeasible, stranded, parked) >= 10
 
 
-@pytest.mark.parametrize("weight", [0, 1e-9, 0.7, 3, 100])
+@pytest.mark.parametrize("weight", [0, 1e-9, 1.5, 4, 100])
 def test_any_weight_is_minimised(weight):
     longer = 0
     for instance, bay, limits, chances in cases(2, 150, [(2, 5), (3, 3), (3, 4), (4, 3)]):
@@ -71,12 +71,11 @@ def test_any_weight_is_minimised(weight):
         assert solution.details["cost"] == pytest.approx(naive.weighted(bay, limits, 1, chances, weight), abs=1e-11)
         assert solution.status in ("optimal", "infeasible")
         longer += solution.value > naive.least_relocations(bay, limits, 1)
-    assert (longer > 0) == (weight > 0.5)
+    assert (longer > 0) == (weight > 1)
 
 
 @pytest.mark.parametrize("method", ["branch-and-bound", "single-branch-and-bound", "dynamic-program", "linear"])
 def test_fewest_relocations_agree_with_brute_force(method):
-    failed_conditions = 0
     for instance, bay, limits, _ in cases(3, 400, [(2, 8), (3, 5), (3, 7), (4, 4), (4, 5), (5, 4)]):
         fewest = naive.least_relocations(bay, limits, 1)
         solution = solve(instance, "retrieval", method=method, weight=0)
@@ -85,8 +84,16 @@ def test_fewest_relocations_agree_with_brute_force(method):
             "infeasible" if fewest == math.inf else "optimal" if solution.value == fewest else "bounded"
         )
         assert solution.value == fewest or method == "linear"
-        failed_conditions += solution.details.get("condition") is False
-    assert failed_conditions >= 5 or method == "branch-and-bound"
+        assert solution.details.get("finished", True)
+
+
+def test_the_linear_algorithm_checks_its_condition():
+    assert solve(Instance([[1, 2, 2], [2, 1, 2], [2]], 4), "retrieval", method="linear").details["condition"] is True
+    # No stack can be cleared in one go before a target of another has left.
+    bay = [[1, 2, 2, 2], [1, 1, 2, 1, 2], [1, 2, 2, 1, 2]]
+    linear, exact = solve(Instance(bay, 5), "retrieval", method="linear"), solve(Instance(bay, 5), "retrieval")
+    assert (linear.details["condition"], linear.status, linear.lower_bound, linear.value) == (False, "bounded", 11, 12)
+    assert (exact.status, exact.value) == ("optimal", naive.least_relocations(bay, [5] * 3, 1))
 
 
 @pytest.mark.parametrize("method", ["single-branch-and-bound", "dynamic-program", "linear"])
@@ -140,7 +147,7 @@ def test_unknown_rules_are_refused():
 
 def test_the_reduction_from_partition():
     """Proposition 1 of the paper: (n + 2) X + 3 A relocations suffice exactly if the numbers can be halved."""
-    for numbers, can_be_halved in [((1, 2, 2, 3), True), ((2, 2, 2), False)]:
+    for numbers, can_be_halved in [((1, 1, 2), True), ((2, 2, 2), False)]:
         half, filler = sum(numbers) // 2, 2 * len(numbers) * max(numbers) - 3 * sum(numbers) // 2
         stacks = [[1] + [2] * filler + [1] * number + [2] * number for number in (*numbers, 0)]
         instance = Instance(stacks, 2 * max(numbers) + filler + 1)

@@ -66,7 +66,9 @@ def level_bays(height: int, stacks: int, count: int = LEVEL_BAYS_PER_CLASS) -> l
     return [
         bay
         for customers in (3, 4, 5)
-        for bay in generate(count, "retrieval", seed=int(f"{height}{stacks:02}{customers}"), customers=customers, **size)
+        for bay in generate(
+            count, "retrieval", seed=int(f"{height}{stacks:02}{customers}"), customers=customers, **size
+        )
     ]
 
 

@@ -103,9 +103,10 @@ def _one_objective(
     bay = after(problem.start, [])
     fewest = fewest_relocations(bay)[0]
     actions, condition = linear_plan(bay)
-    better, finished = (None, False) if improve is None else improve(bay, len(actions), deadline)
+    better, finished = improve(bay, len(actions), deadline) if improve else (None, False)
     best = outcome(bay, actions if better is None else better)
-    return report(best, fewest, finished or len(best.actions) == fewest, condition=condition)
+    details = {"finished": finished} if improve else {"condition": condition}
+    return report(best, fewest, finished or len(best.actions) == fewest, **details)
 
 
 def _solution(
