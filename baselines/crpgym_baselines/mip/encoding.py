@@ -38,7 +38,8 @@ def moves_between(before: Stacks, after: Stacks) -> list[Move]:
 
     A move is made when all that ends up beneath it is in place. That never hinders another, so any order will do.
     """
-    stacks, moves = [list(stack) for stack in before], []
+    stacks = [list(stack) for stack in before]
+    moves: list[Move] = []
     places = {
         container: (index, stack[:tier]) for index, stack in enumerate(after) for tier, container in enumerate(stack)
     }

@@ -100,11 +100,11 @@ def _add_bay(program: Program, below: Int32s, tiers: int) -> None:
 def _add_transition(program: Program, old: Int32s, new: Int32s, moved: Int32s) -> None:
     """From one bay, less its target, to the next."""
     left = len(moved)
-    row, column = np.nonzero(~np.eye(*new.shape, dtype=bool))
+    row, column = np.nonzero(~np.eye(*new.shape, dtype=np.bool_))
     for sign in (1, -1):  # (9), (10): what is not moved keeps what lies below it
         program.at_most(0, (sign, new[row, column]), (-sign, old[row, column]), (-1, moved[column]))
     program.at_most(2, (1, moved), (1, old[left:]), (1, new[left:]))  # (11): what is moved changes stacks
-    lower, upper = np.nonzero(~np.eye(left, dtype=bool))  # (12): and turns over
+    lower, upper = np.nonzero(~np.eye(left, dtype=np.bool_))  # (12): and turns over
     program.at_most(3, (1, moved[lower]), (1, moved[upper]), (1, old[lower, upper]), (1, new[lower, upper]))
 
 
@@ -141,7 +141,7 @@ def _add_cleaning_moves(program: Program, old: Int32s, new: Int32s, target: int)
     program.at_most(1, (1, old[1 : left + 1, 0]), (1, moved))
     program.at_most(2, (1, moved), (1, old[-stacks:, :1]), (1, new[-stacks:]))
     # A container is lifted after those above it, and set down after those that end up below it.
-    lower, upper = np.nonzero(~np.eye(left, dtype=bool))
+    lower, upper = np.nonzero(~np.eye(left, dtype=np.bool_))
     for sign, below in ((-1, old[1:, 1:]), (1, new)):
         gap = (sign, turn[lower]), (-sign, turn[upper])
         program.at_most(2 * left - 1, *gap, (left, below[lower, upper]), (left, moved[lower]))

@@ -11,7 +11,7 @@ import numpy as np
 from crpgym.errors import CrpgymError, check_integer
 from crpgym.instance import Instance
 from crpgym.models import Problem
-from crpgym.solution import Solution
+from crpgym.solution import Solution, Status
 from crpgym.states import stack_lists
 from crpgym_baselines.limits import Limits
 from crpgym_baselines.mip import highs
@@ -98,10 +98,10 @@ def crp_i(
         "relocations": sum(map(len, plan)),
         "moves": [list(move) for moves in plan for move in moves],
     } | ({"moves_per_retrieval": [len(moves) for moves in plan]} if relaxed else {})
-    status = "optimal" if lower == value else "bounded"
+    status: Status = "optimal" if lower == value else "bounded"
     return Solution(
         instance.name, problem.model.name, "crp-i", status, value, lower, value, deadline.elapsed(), details
-    )  # type: ignore[arg-type]
+    )
 
 
 def _blocking_cost(start: list[list[int]], variant: Variant) -> float:

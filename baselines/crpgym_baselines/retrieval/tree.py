@@ -74,7 +74,7 @@ def _write_keys(tree: Tree, survey: Survey, bay: Bay, blockers: int, keys: UInt6
             space = survey.space[stack] if survey.blockers[stack] else min(survey.space[stack], blockers)
             is_source = np.int64(stack == bay.status[SOURCE])
             if space > 0:
-                relaxed += stir(survey.keys[stack, lane], 2 * space + is_source, lane)
+                relaxed += stir(survey.keys[stack, lane], 2 * space + is_source, lane)  # type: ignore[arg-type]
             full += stir(survey.keys[stack, 2 + lane], is_source, lane)  # type: ignore[arg-type]
         keys[lane], keys[2 + lane] = relaxed, full
 
