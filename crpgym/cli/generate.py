@@ -5,6 +5,7 @@ import typer
 
 from crpgym.cli import options as o
 from crpgym.cli.output import announce_compilation, notify
+from crpgym.errors import CrpgymError
 
 
 def generate(
@@ -28,5 +29,7 @@ def generate(
     options = o.collect(
         settings, stacks=stacks, tiers=tiers, fill=fill, containers=containers, windows=windows, layout=layout
     )
+    for name in options.keys() & {"count", "model", "seed"}:
+        raise CrpgymError(f"{name} has a flag of its own: use --{name}")
     formats.write(generation.generate(count, model, seed=seed, **options), out, format)
     notify(f"wrote {count} instances to {out}")

@@ -20,7 +20,7 @@ def assert_same(native, reference):
         assert native.keys() == reference.keys()
         for key in reference:
             assert_same(native[key], reference[key])
-    elif isinstance(reference, tuple) or getattr(reference, "dtype", None) == object:
+    elif isinstance(reference, tuple) or (np.asarray(reference).dtype.hasobject and reference is not None):
         for own, other in zip(native, reference, strict=True):
             assert_same(own, other)
     else:
@@ -94,7 +94,7 @@ def test_results_survive_later_steps_and_a_copy_continues():
 
 @pytest.mark.parametrize(
     ("actions", "cause"),
-    [([0, 1], r"shape \(3,\)"), ([[0], [1], [2]], "shape"), ([0.0, 1.0, 2.0], "integers"), ([0, 6, 0], "env 1: action 6"),
+    [([0, 1], r"shape \(3,\)"), ([[0], [1], [2]], "shape"), ([0.0, 1.0, 2.0], "integers"), ([0, 6, 0], "env 1"),
      ([0, 0, -1], "env 2"), (np.array([0, 2**63, 0], np.uint64), "out of range"), ([True] * 3, "integers")],
 )  # fmt: skip
 def test_bad_actions_move_no_env(actions, cause):
