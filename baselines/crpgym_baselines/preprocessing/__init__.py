@@ -2,13 +2,14 @@
 
 _PACKAGE = "crpgym_baselines.preprocessing"
 
-METHODS: dict[str, dict[str, str]] = {}
+METHODS = {"preprocessing": {"search": f"{_PACKAGE}.solver:solve"}}
 POLICIES = {
     "preprocessing": {
         "do-nothing": f"{_PACKAGE}.heuristics:DoNothing",
         "premarshal": f"{_PACKAGE}.heuristics:Premarshal",
         "dpp": f"{_PACKAGE}.heuristics:DeterministicPreprocessing",
         "rpp": f"{_PACKAGE}.heuristics:RandomizedPreprocessing",
+        "optimal": f"{_PACKAGE}.solver:Optimal",
     }
 }
 EXPERIMENTS: dict[str, str] = {}

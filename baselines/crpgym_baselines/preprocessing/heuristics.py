@@ -15,7 +15,7 @@ from crpgym.kernels.arrays import Bools, Int16s, Int64s
 from crpgym.kernels.bay import COUNTDOWN, MODEL, ONLINE, SOURCE, STAGE, Bays
 from crpgym.policy import Policy
 from crpgym.states import take, trim
-from crpgym_baselines.preprocessing.planning import CHOICES, RUNS, best_of_passes
+from crpgym_baselines.preprocessing.planning import CHOICES, RUNS, after_moves, best_of_passes
 
 # Until the stop, memory holds a mark of the bay that the plan expects, its length, and its (source, destination) pairs.
 _MARK, _LENGTH, _FIRST_MOVE = range(3)
@@ -84,16 +84,11 @@ class Planner(Policy):
         if not len(moves):
             return None
         (source, destination), rest = moves[0].tolist(), moves[1 : _MOVES_KEPT + 1]
-        labels, heights = bay.labels[0], bay.heights[0]
-        labels[destination, heights[destination]], labels[source, heights[source] - 1] = (
-            labels[source, heights[source] - 1],
-            0,
-        )
         memory[_FIRST_MOVE : _FIRST_MOVE + rest.size] = rest.ravel()
         # A plan that was cut short ends on a move that is never legal, so that it is not taken for a stop.
         if len(moves) > _MOVES_KEPT + 1:
             memory[_FIRST_MOVE + rest.size - 2 : _FIRST_MOVE + rest.size] = 0
-        memory[_MARK], memory[_LENGTH] = _mark(bay), len(rest)
+        memory[_MARK], memory[_LENGTH] = _mark(after_moves(bay, np.zeros(1, np.int64), *moves[:1].T)), len(rest)
         return source, destination
 
 
@@ -125,7 +120,7 @@ class DeterministicPreprocessing(Planner):
     name = "dpp"
 
     def plan(self, bay: Bays) -> Int64s:
-        return best_of_passes(bay, choices=1, runs=1, seed=0)
+        return best_of_passes(bay, choices=1, runs=1, seed=0)[0]
 
 
 class RandomizedPreprocessing(Planner):
@@ -147,7 +142,7 @@ class RandomizedPreprocessing(Planner):
         self.seed = check_integer("seed", seed, 0)
 
     def plan(self, bay: Bays) -> Int64s:
-        return best_of_passes(bay, self.choices, self.runs, self.seed, self.everything)
+        return best_of_passes(bay, self.choices, self.runs, self.seed, self.everything)[0]
 
 
 class Premarshal(RandomizedPreprocessing):

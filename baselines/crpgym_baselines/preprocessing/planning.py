@@ -18,8 +18,24 @@ from crpgym_baselines.preprocessing.rollouts import sampled_relocations
 # Zweers et al. 2020, section 6.2.
 CHOICES, RUNS, PATIENCE = 3, 150, 100
 
+_EPSILON = 1e-9
 _SAMPLES = 64
 _SLOTS_PER_CALL = 2**20  # looked at between two chances to stop
+
+
+def after_moves(bays: Bays, rows: Int64s, sources: Int64s, destinations: Int64s) -> Bays:
+    """Copies of some bays, each after one legal early move."""
+    after, index = take(bays, rows), np.arange(len(rows))
+    old, new = (
+        (index, sources, after.heights[index, sources] - 1),
+        (index, destinations, after.heights[index, destinations]),
+    )
+    for array in (after.labels, after.containers):
+        array[new], array[old] = array[old], 0
+    after.heights[index, sources] -= 1
+    after.heights[index, destinations] += 1
+    after.status[:, COUNTDOWN] -= 1
+    return after
 
 
 def local_search_pass(
@@ -49,20 +65,20 @@ def _scrambled(count: int, seed: int) -> Int64s:
     return np.frombuffer(hashlib.shake_128(str(seed).encode()).digest(8 * count), "<i8")
 
 
-def best_of_passes(bay: Bays, choices: int, runs: int, seed: int, everything: bool = False) -> Int64s:
-    """The best plan of one deterministic pass and up to `runs` - 1 random ones.
+def best_of_passes(
+    bay: Bays, choices: int, runs: int, seed: int, everything: bool = False, expired: Callable[[], bool] = bool
+) -> tuple[Int64s, Bays]:
+    """The best of one deterministic pass and up to `runs` - 1 random ones: its moves, and the bay after them.
 
     Plans are compared by their cost with EM or, for `everything`, by what still blocks and then by their length.
     """
     alpha, scratch, seen = float(bay.weights[0, 0]), take(bay, [0]), set()
-    best, least, found = np.zeros((0, 2), np.int64), (math.inf, math.inf), 0
-    floor = lifting_bound(bay) + 1e-9
-    for run in range(runs):
-        if run - found > PATIENCE or (not everything and least[1] <= floor):
+    best, least, found = local_search_pass(bay, 1, 0, everything, expired), (math.inf, math.inf), 0
+    floor = lifting_bound(bay) + _EPSILON
+    for run in range(runs if runs > 1 else 0):
+        if run - found > PATIENCE or (not everything and least[1] <= floor) or expired():
             break
-        moves, after = local_search_pass(bay, choices if run else 1, (seed << 32) + run, everything)
-        if runs == 1:
-            return moves
+        moves, after = local_search_pass(bay, choices, (seed << 32) + run, everything, expired) if run else best
         if (key := (len(moves), after.labels.tobytes())) in seen:
             continue
         seen.add(key)
@@ -71,6 +87,6 @@ def best_of_passes(bay: Bays, choices: int, runs: int, seed: int, everything: bo
             score = round(float(blocking_bounds(after)[0]), 9), cost
         else:
             score = 0.0, cost + sampled_relocations(after, scratch, seeded(seed, "sampling"), _SAMPLES, least[1] - cost)
-        if score < (least[0], least[1] - 1e-9):
-            best, least, found = moves, score, run
+        if score < (least[0], least[1] - _EPSILON):
+            best, least, found = (moves, after), score, run
     return best

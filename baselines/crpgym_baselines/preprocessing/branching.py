@@ -1,0 +1,198 @@
+"""Best-first branch and bound over early moves.
+
+A plan first *cuts* every stack: what lies below the cut stays, and what lies above is loose and must move. Each move
+then either *parks* a loose container, which stays loose, or is its *final* one. Every sequence of moves has exactly
+one such reading. Deciding this much early pays, because the fixed containers say what room there is, and bound the
+relocations. When nothing is loose, the online search values the bay.
+"""
+
+import math
+
+import numpy as np
+
+from crpgym.kernels.bay import COUNT, COUNTDOWN, ORDER_END, ORDER_FIRST, Bay, blocking_on, copy_bay
+from crpgym.kernels.jit import inline, inner
+from crpgym_baselines.preprocessing.assignment import RELOCATION_STEPS, assignment_bound, tie_charge
+from crpgym_baselines.preprocessing.frontier import admit, dequeue, enqueue, is_exhausted, rebuild_table
+from crpgym_baselines.preprocessing.layout import keys_under, layout_keys, replay, write_bay
+from crpgym_baselines.preprocessing.workspace import (
+    BOUNDED,
+    CUT,
+    CUTTING,
+    DEAD,
+    EPSILON,
+    FINAL,
+    FRESH,
+    MAX_PATH,
+    PARKING,
+    Search,
+    Tree,
+    Work,
+)
+from crpgym_baselines.stochastic.search import bound_value, resume
+
+DIVE = 0.15  # the bias that finds good plans soonest
+_OVERSHOOT = 0.1  # how far past its bound a node is searched, so that nodes do not take turns too often
+_RELOCATION_NODES = 2000  # of one bay's online search at a time
+_FIRST_BUCKETS = 256
+
+
+@inline
+def _cut_cost(work: Work, root: Bay, stack: int, cut: int) -> float:
+    return work.blocking_below[stack, cut] + work.alpha * (root.heights[stack] - cut)  # type: ignore[no-any-return]
+
+
+@inner
+def begin(tree: Tree, root: Bay, scratch: Bay) -> None:
+    """Start a query on a bay that has not stopped. It may be padded."""
+    work, node = tree.work[0], tree.nodes[0]
+    copy_bay(root, scratch)
+    work.count, work.tiers, work.alpha = root.status[COUNT], root.limits[0], root.weights[0]
+    work.budget = min(root.status[COUNTDOWN], MAX_PATH - len(root.heights))
+    work.listed = root.status[ORDER_FIRST] < root.status[ORDER_END]
+    work.stacks = work.finished = work.full = work.best = work.queued = work.valuing = 0
+    node.bound = node.blocking = node.excess = work.bias = 0.0
+    for stack in range(len(root.heights)):
+        work.stacks += root.limits[stack] > 0
+        height = np.int64(root.heights[stack])
+        work.blocking_below[stack, 0], least = 0.0, math.inf
+        for tier in range(height):
+            work.blocking_below[stack, tier + 1] = work.blocking_below[stack, tier] + blocking_on(
+                root, stack, tier, stack, tier
+            )
+        for cut in range(max(0, height - work.budget), height + 1):
+            least = min(least, _cut_cost(work, root, stack, cut))
+        work.cheapest_cut[stack] = least
+        node.bound += least
+    # Stopping at once costs no more than this, so the search is sure to find a plan below it.
+    work.upper = work.count * (work.tiers - 1) + 1.0
+    node.moves = node.loose = node.placed = 0
+    node.source, node.stage, work.nodes = -1, CUTTING, 1
+    rebuild_table(tree, np.int64(_FIRST_BUCKETS))  # type: ignore[arg-type]
+    enqueue(tree, np.int64(0))  # type: ignore[arg-type]
+
+
+@inner
+def _add_child(
+    tree: Tree, parent: int, kind: int, source: int, destination: int, blocking: float, bound: float
+) -> None:
+    work, above = tree.work[0], tree.nodes[parent]
+    node = tree.nodes[work.nodes]
+    node.parent, node.kind, node.source, node.destination = parent, kind, source, destination
+    node.bound, node.blocking, node.excess = max(bound, above.bound), above.blocking + blocking, above.excess
+    node.moves, node.placed = above.moves + (kind != CUT), above.placed + (kind == FINAL)
+    node.loose = above.loose - (kind == FINAL)
+    node.stage = CUTTING if kind == CUT and source + 1 < work.stacks else FRESH
+    enqueue(tree, work.nodes)
+    work.nodes += 1
+    work.steps += 1
+
+
+@inner
+def _cut_next_stack(tree: Tree, root: Bay, index: int) -> None:
+    work, node = tree.work[0], tree.nodes[index]
+    stack = node.source + 1
+    height = root.heights[stack]
+    for cut in range(max(0, height + node.loose - work.budget), height + 1):
+        bound = node.bound + _cut_cost(work, root, stack, cut) - work.cheapest_cut[stack]
+        if bound < work.upper - EPSILON:
+            _add_child(tree, index, np.int64(CUT), stack, cut, work.blocking_below[stack, cut], bound)  # type: ignore[arg-type]
+            tree.nodes[work.nodes - 1].loose += height - cut
+
+
+@inner
+def _branch(tree: Tree, index: int) -> float:
+    """Add the moves that do not raise the node's bound at first sight. Returns the least bound of the others."""
+    work, node = tree.work[0], tree.nodes[index]
+    key, check = layout_keys(work)
+    cost, deferred = work.alpha * (node.moves + node.loose) + node.blocking + node.excess, math.inf
+    work.steps += work.stacks * work.stacks // 16
+    # The newest of equal nodes is taken first, so final moves come last.
+    for kind in range(PARKING if node.moves + node.loose < work.budget else FINAL, FINAL + 1):
+        for source in range(work.stacks):
+            tier = work.height[source] - 1
+            if tier < work.fixed[source]:
+                continue
+            label, arrived = work.label[source, tier], work.arrived[source, tier]
+            # A container was parked in vain if it could have waited where it came from, ...
+            if arrived and work.touched[work.origin[source, tier]] == arrived:
+                continue
+            for destination in range(work.stacks):
+                height = work.height[destination]
+                # ... or could have gone straight to where it goes now. Either way a shorter plan does the same.
+                if destination == source or height == work.tiers or work.touched[destination] < arrived:
+                    continue
+                charge, bound = 0.0, cost + work.alpha
+                if kind == FINAL:
+                    if height > work.fixed[destination]:
+                        continue
+                    tied = label == work.minimum[destination]
+                    charge = (
+                        tie_charge(work, work.ties[destination]) if tied else 1.0 * (label > work.minimum[destination])
+                    )
+                    bound = cost + charge
+                if bound > node.bound + EPSILON:
+                    deferred = min(deferred, bound)
+                    continue
+                new_key, new_check = keys_under(work, destination, height, source, tier, kind == FINAL)
+                new_key += key + work.stack_key[source, tier] - work.stack_key[source, tier + 1]
+                new_check += check + work.stack_check[source, tier] - work.stack_check[source, tier + 1]
+                new_key -= work.stack_key[destination, height]
+                new_check -= work.stack_check[destination, height]
+                if admit(tree, new_key, new_check, node.moves + 1):
+                    _add_child(tree, index, kind, source, destination, charge, bound)
+    return deferred
+
+
+@inner
+def _value_plan(search: Search, scratch: Bay, index: int, cutoff: float) -> float:
+    """Search the relocations of a node with nothing loose. Returns its new bound."""
+    work, node, nodes = search.tree.work[0], search.tree.nodes[index], search.online.work[0].nodes
+    spent = work.alpha * node.moves
+    if work.valuing != index:
+        write_bay(work, work.label, work.height, scratch)
+        bound_value(search.online, scratch, cutoff - spent, np.int64(0))  # type: ignore[arg-type]
+    lower, upper = resume(search.online, scratch.orders, np.int64(_RELOCATION_NODES))  # type: ignore[arg-type]
+    work.steps += RELOCATION_STEPS * (search.online.work[0].nodes - nodes)
+    if spent + upper < work.upper - EPSILON:
+        work.upper, work.best = spent + upper, index
+    # With its old bound, an unfinished node is next in the queue again.
+    work.valuing = 0 if search.online.work[0].finished else index
+    return node.bound if work.valuing else spent + lower  # type: ignore[no-any-return]
+
+
+@inner
+def run(search: Search, root: Bay, scratch: Bay, steps: int) -> None:
+    """Search until the best plan is proved (`finished`), memory is `full`, or about `steps` more are taken."""
+    tree = search.tree
+    work = tree.work[0]
+    stop_at = work.steps + steps
+    while not is_exhausted(tree):
+        work.full = work.nodes + 2 * work.stacks * work.stacks + work.tiers >= len(tree.nodes)
+        if work.full or work.steps >= stop_at:
+            return
+        index = dequeue(tree)
+        node = tree.nodes[index]
+        work.steps += 1
+        if node.stage == DEAD or node.bound >= work.upper - EPSILON:
+            continue
+        if node.stage == CUTTING:
+            _cut_next_stack(tree, root, index)
+            continue
+        replay(tree, root, index)
+        work.steps += 4 + work.count // 4
+        bound, cutoff = node.bound, min(work.upper, node.bound + _OVERSHOOT + work.bias)
+        if node.loose == 0:
+            # The online search stops within EPSILON of its cutoff, and must get past ours.
+            bound = max(bound, _value_plan(search, scratch, index, cutoff + EPSILON))
+        else:
+            work.valuing = 0
+            if node.stage == FRESH:
+                bound, settled = assignment_bound(work, search.online, scratch, node, cutoff)
+                node.stage = BOUNDED if settled else FRESH
+            if bound <= node.bound + EPSILON:
+                bound = _branch(tree, index)
+        if bound < work.upper - EPSILON:
+            node.bound = bound
+            enqueue(tree, index)
+    work.finished = True

@@ -1,0 +1,101 @@
+"""The exact solver of the pre-processing model, for training.
+
+    search = new_search(megabytes)                # keep it: every query reuses its table of relocation values
+    lower, upper = q_bounds(search, bays, nodes)  # [bays, actions] each
+
+A node is about a microsecond of work, as in the online search. A value is proved when its bounds are equal. An
+unproved upper bound is valid but may be crude.
+"""
+
+import math
+
+import numpy as np
+
+from crpgym.kernels.arrays import Floats
+from crpgym.kernels.bay import COUNTDOWN, SOURCE, STAGE, Bays, bay_at
+from crpgym.kernels.jit import kernel
+from crpgym.observations import action_masks
+from crpgym.states import take
+from crpgym_baselines.preprocessing.branching import DIVE, begin, run
+from crpgym_baselines.preprocessing.frontier import least_open_bound, reorder
+from crpgym_baselines.preprocessing.planning import after_moves
+from crpgym_baselines.preprocessing.workspace import Search, new_search
+from crpgym_baselines.stochastic import search as online
+from crpgym_baselines.stochastic.search import bound_value
+
+__all__ = ["Search", "new_search", "q_bounds"]
+
+STEPS_PER_NODE = 20
+_STEPS_PER_CALL = 2**22  # between two chances for Ctrl-C
+
+
+@kernel
+def _fill_bounds(search: Search, bays: Bays, scratch: Bays, start: int, nodes: int, found: Floats) -> int:
+    """For bays from `start` on: both bounds, and the early moves of the best plan. Returns where it paused."""
+    tree, spare = search.tree, bay_at(scratch, 0)
+    work = tree.work[0]
+    pause = work.steps + _STEPS_PER_CALL
+    while start < len(found) and work.steps < pause:
+        bay = bay_at(bays, start)
+        if bay.status[STAGE]:
+            searched = search.online.work[0].nodes
+            found[start, 0], found[start, 1] = bound_value(search.online, bay, math.inf, nodes)
+            work.steps += STEPS_PER_NODE * (search.online.work[0].nodes - searched)
+        else:
+            begin(tree, bay, spare)
+            run(search, bay, spare, nodes * STEPS_PER_NODE * 2 // 3)
+            if not work.finished:
+                reorder(tree, DIVE)
+                run(search, bay, spare, nodes * STEPS_PER_NODE // 3)
+            found[start, 0], found[start, 1] = least_open_bound(tree), work.upper
+            found[start, 2] = tree.nodes[work.best].moves if work.best else math.inf
+        start += 1
+    return start
+
+
+def q_bounds(search: Search, bays: Bays, nodes: int) -> tuple[Floats, Floats]:
+    """Bounds [bays, actions] on the Q-values of bays that wait for a decision, with about `nodes` for each action.
+
+    The bays may be padded, and of either stage. A Q-value includes the action's own cost. Both bounds are infinite for
+    an illegal action.
+    """
+    bays = Bays._make(np.array(array, order="C") for array in bays)
+    count, stacks, _ = bays.labels.shape
+    lower, upper = np.full((2, count, stacks * stacks + 1), np.inf)
+    nodes, late = min(int(nodes), 2**50), np.flatnonzero(bays.status[:, STAGE])
+    if len(late):
+        actions = late[:, None], bays.status[late, SOURCE][:, None] * stacks + np.arange(stacks)
+        lower[actions], upper[actions] = online.q_bounds(search.online, take(bays, late), nodes)
+    early = np.flatnonzero(bays.status[:, STAGE] == 0)
+    step = max(1, 2**24 // (bays.labels[:1].size * stacks * stacks or 1))
+    for first in range(0, len(early), step):
+        rows = early[first : first + step]
+        lower[rows], upper[rows] = _early_q_bounds(search, take(bays, rows), nodes)
+    return lower, upper
+
+
+def _early_q_bounds(search: Search, bays: Bays, nodes: int) -> tuple[Floats, Floats]:
+    masks, alpha = action_masks(bays), bays.weights[:, :1]
+    found, stopped = np.full((*masks.shape, 3), np.inf), take(bays, np.arange(len(masks)))
+    stopped.status[:, STAGE] = 1
+    found[:, -1] = _bounds(search, stopped, nodes)
+    rows, actions = np.nonzero(masks[:, :-1])
+    step = max(1, 2**24 // bays.labels[0].size)
+    for first in range(0, len(rows), step):
+        row, action = rows[first : first + step], actions[first : first + step]
+        after = after_moves(bays, row, *np.divmod(action, bays.labels.shape[1]))
+        found[row, action] = _bounds(search, after, nodes) + np.hstack([alpha[row], alpha[row], np.ones((len(row), 1))])
+    lower, upper, moves = np.moveaxis(found, 2, 0)
+    # A move can be taken back, so no action is worse than another by more than two moves, if there are two to spare.
+    detour = 2 * alpha + np.where(moves + 2 <= bays.status[:, COUNTDOWN, None], upper, np.inf).min(
+        axis=1, keepdims=True
+    )
+    upper[:, :-1] = np.where(masks[:, :-1], np.maximum(lower[:, :-1], np.minimum(upper[:, :-1], detour)), np.inf)
+    return lower, upper
+
+
+def _bounds(search: Search, bays: Bays, nodes: int) -> Floats:
+    found, scratch, done = np.zeros((len(bays.status), 3)), take(bays, [0]), 0
+    while done < len(found):
+        done = _fill_bounds(search, bays, scratch, done, nodes, found)
+    return found
