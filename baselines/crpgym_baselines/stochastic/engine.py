@@ -1,119 +1,102 @@
 """Best-first search with cutoffs, on the excess of a position's value over b.
 
-A node is worked on until it is exact or its lower bound reaches its cutoff. The path lives in the workspace, so the
-search can stop after any node and go on later.
+A node is worked on until it is exact or its lower bound reaches its cutoff. It is searched in the relaxed game first
+(see branching.py), and in the real game only if that leaves it below the cutoff. The path lives in the workspace, so
+the search can stop after any node and go on later.
 """
 
 import math
 
 from crpgym.kernels.arrays import Floats
-from crpgym.kernels.bay import NO_LABEL, NO_STACK
+from crpgym.kernels.bay import NO_STACK
 from crpgym.kernels.jit import inline, inner
+from crpgym_baselines.stochastic.branching import follow, list_children
 from crpgym_baselines.stochastic.horizon import horizon_bound
-from crpgym_baselines.stochastic.listed import is_listed, listed_chance, listed_charge
-from crpgym_baselines.stochastic.position import (
-    EMPTY_FLOOR,
-    TIE_BITS,
-    TIE_MASK,
-    charge_on,
-    first_window,
-    play,
-    remember,
-    restore,
-    top_floor,
-)
-from crpgym_baselines.stochastic.table import find, store
+from crpgym_baselines.stochastic.position import remember, restore
+from crpgym_baselines.stochastic.table import find, insert
 from crpgym_baselines.stochastic.workspace import MAX_CHILDREN, MAX_DEPTH, Search, Work
 
 EPSILON = 1e-11  # bounds this close are one value
 _OVERSHOOT = 0.05  # how far past its best rival a child is searched, so that the two do not take turns too often
-_ROOT_STEP = 0.25
+_ROOT_STEP = 0.25  # the root's cutoff rises by this much, so that a search cut short has raised its bound
+_MAX_WORTH = 2**15 - 1
+
+
+@inline
+def _meet(lower: float, upper: float) -> float:
+    return upper if upper - lower <= EPSILON else lower
 
 
 @inner
-def evaluate(search: Search) -> tuple[float, float]:
-    """Bounds on the current position without search. The upper one is infinite until some policy is evaluated."""
+def evaluate(search: Search, relaxed: int) -> tuple[float, float, bool]:
+    """Bounds on the current position without search, and whether the relaxed game may still raise them.
+
+    The upper bound is infinite until some policy has been evaluated.
+    """
     work = search.work[0]
     work.nodes += 1
     # With no more containers than stacks, each blocker finds an empty stack (Galle et al. 2018, Lemma 3).
     if work.movers == 0 or work.count <= work.stacks:
-        return 0.0, 0.0
+        return 0.0, 0.0, False
     index = find(search)
-    if index:
-        return search.entries[index].lower, search.entries[index].upper
-    lower = horizon_bound(work)
-    store(search, index, lower, math.inf, index)
-    return lower, math.inf
+    if index == 0:
+        index = insert(search)
+        search.entries[index].lower = search.entries[index].relaxed = horizon_bound(work)
+    entry = search.entries[index]
+    if relaxed:
+        return entry.relaxed, math.inf if entry.open else entry.relaxed, False
+    return entry.lower, entry.upper, entry.open != 0 and not work.listed
 
 
 @inline
-def _preference(work: Work, stack: int, label: int) -> int:
-    """Lower for the stack that the heuristic EM prefers."""
-    floor = top_floor(work, stack)
-    rank = floor if floor >> TIE_BITS > label else 2 * EMPTY_FLOOR - floor
-    return (rank << TIE_BITS) - work.height[stack]  # type: ignore[no-any-return]
-
-
-@inline
-def _same_stacks(work: Work, one: int, other: int) -> bool:
-    height = work.height[one]
-    same: bool = height == work.height[other] and work.stack_key[one, height] == work.stack_key[other, height]
-    return same and work.stack_check[one, height] == work.stack_check[other, height]
+def _store(search: Search, depth: int, lower: float, upper: float) -> None:
+    work, index = search.work[0], find(search)
+    entry = search.entries[index if index else insert(search)]
+    if work.relaxed[depth]:
+        entry.relaxed, entry.open = lower, lower < upper
+    else:
+        entry.upper = min(entry.upper, upper)
+    entry.lower = _meet(max(entry.lower, lower), entry.upper)
+    entry.worth = min(entry.worth + work.nodes - work.started[depth], _MAX_WORTH)
 
 
 @inner
-def _list_relocations(work: Work, orders: Floats, first: int) -> int:
-    stop, label = first, work.label[work.source, work.height[work.source] - 1]
-    for stack in range(work.stacks):
-        wanted = stack != work.source and work.height[stack] < work.tiers
-        for child in range(first, stop):
-            wanted = wanted and not _same_stacks(work, stack, work.move[child])
-        if wanted:
-            child, preference = stop, _preference(work, stack, label)
-            while child > first and _preference(work, work.move[child - 1], label) > preference:
-                work.move[child], work.weight[child] = work.move[child - 1], work.weight[child - 1]
-                child -= 1
-            work.move[child], work.weight[child] = stack, charge_on(top_floor(work, stack), label)
-            if top_floor(work, stack) >> TIE_BITS == label and is_listed(work, label):
-                work.weight[child] = listed_charge(work, orders, stack)
-            stop += 1
-    return stop
-
-
-@inner
-def _list_revelations(work: Work, orders: Floats, first: int) -> int:
-    stop, window = first, work.revealing if work.revealing else first_window(work)
-    size = window - (NO_LABEL - work.count + work.revealed) + 1
-    for stack in range(work.stacks):
-        for tier in range(work.height[stack]):
-            if work.label[stack, tier] == window:
-                work.move[stop] = move = (stack << TIE_BITS) + tier
-                work.weight[stop] = listed_chance(work, orders, move)[0] if is_listed(work, window) else 1.0 / size
-                stop += work.weight[stop] > 0
-    return stop
-
-
-@inner
-def _follow(work: Work, orders: Floats, move: int) -> None:
-    if work.listed and work.source == NO_STACK:
-        window = work.label[move >> TIE_BITS, move & TIE_MASK]
-        if is_listed(work, window):
-            _, work.row_first, work.row_stop = listed_chance(work, orders, move)
-            work.narrowed = window
-    play(work, move)
-
-
-@inner
-def _enter(work: Work, orders: Floats, cutoff: float, lower: float, upper: float) -> None:
-    """Add the current position to the path."""
+def enter(search: Search, orders: Floats, cutoff: float, lower: float, upper: float, relax: bool) -> None:
+    """Add the current position to the path; with `relax`, the search passes from the real game to the relaxed one."""
+    work = search.work[0]
     depth = work.depth = work.depth + 1
     first = work.stop[depth - 1] if depth else 0
+    work.relaxed[depth] = relax or (depth > 0 and work.relaxed[depth - 1] == 1)
+    # The margin makes every visit raise the node's bound, whatever the rounding.
+    work.cutoff[depth], work.started[depth] = max(cutoff, lower + 2 * EPSILON), work.nodes
+    if relax:
+        lower, upper, _ = evaluate(search, work.relaxed[depth])
+    work.node_lower[depth], work.node_upper[depth] = lower, upper
     remember(work, depth)
-    work.first[depth] = work.ready[depth] = first
-    chance = work.source == NO_STACK
-    work.stop[depth] = _list_revelations(work, orders, first) if chance else _list_relocations(work, orders, first)
-    work.cutoff[depth], work.node_lower[depth], work.node_upper[depth] = cutoff, lower, upper
-    work.started[depth] = work.nodes
+    work.first[depth] = work.ready[depth] = work.current[depth] = first
+    work.stop[depth] = list_children(work, orders, first, work.relaxed[depth] == 1)
+
+
+@inner
+def _leave(search: Search, lower: float, upper: float) -> None:
+    """Take the last node off the path, and hand its bounds to its parent."""
+    work = search.work[0]
+    depth = work.depth
+    _store(search, depth, lower, upper)
+    work.depth -= 1
+    # For a parent in the real game, the end of a relaxed search is a lower bound only.
+    relaxation = work.relaxed[depth] == 1 and (depth == 0 or work.relaxed[depth - 1] == 0)
+    still_open = relaxation and lower < upper
+    if depth:
+        restore(work, depth - 1)
+        child = work.current[depth - 1]
+        upper = work.child_upper[child] if relaxation else upper
+        work.child_lower[child] = _meet(max(work.child_lower[child], lower), upper)
+        work.child_upper[child], work.child_open[child] = upper, still_open
+    else:
+        upper = work.upper if relaxation else upper
+        work.lower, work.upper, work.relaxation_open = _meet(max(work.lower, lower), upper), upper, still_open
+        work.finished = work.greedy or work.lower == upper or work.lower >= work.goal - EPSILON
 
 
 @inner
@@ -133,25 +116,36 @@ def _back_up(work: Work, depth: int) -> tuple[float, float]:
 
 
 @inline
-def _choose_relocation(work: Work, depth: int, lower: float) -> tuple[int, float]:
-    """The first child of least bound, and its cutoff."""
-    best, rival = -1, math.inf
+def _choose_relocation(work: Work, depth: int) -> tuple[int, float]:
+    """The first child that may attain the node's lower bound, and its cutoff."""
+    best, rival, lower = -1, math.inf, work.node_lower[depth]
     for child in range(work.first[depth], work.stop[depth]):
         bound = work.weight[child] + work.child_lower[child]
         if best < 0 and bound <= lower + EPSILON / 2:
             best = child
         else:
             rival = min(rival, bound)
-    return best, min(work.cutoff[depth], rival + _OVERSHOOT, work.node_upper[depth]) - work.weight[best]
+    return best, min(work.cutoff[depth], max(rival, lower) + _OVERSHOOT, work.node_upper[depth]) - work.weight[best]
+
+
+@inline
+def _is_pending(work: Work, child: int) -> bool:
+    upper: float = work.child_upper[child]
+    return upper == math.inf if work.greedy else work.child_lower[child] < upper  # type: ignore[no-any-return]
 
 
 @inline
 def _choose_revelation(work: Work, depth: int, lower: float) -> tuple[int, float]:
-    """The first open child, and the bound at which it alone lifts its parent to the cutoff."""
-    child = work.first[depth]
-    while work.child_upper[child] < math.inf if work.greedy else work.child_lower[child] == work.child_upper[child]:
-        child += 1
-    return child, work.child_lower[child] + (work.cutoff[depth] - lower) / work.weight[child]
+    """The open children take turns, and those left in a round share what their parent lacks of its cutoff."""
+    child, stop = work.current[depth], work.stop[depth]
+    while True:
+        child = child + 1 if child + 1 < stop else work.first[depth]
+        if _is_pending(work, child):
+            break
+    mass = 0.0
+    for other in range(child, stop):
+        mass += work.weight[other] * _is_pending(work, other)
+    return child, work.child_lower[child] + (work.cutoff[depth] - lower) / mass
 
 
 @inner
@@ -164,53 +158,59 @@ def run(search: Search, orders: Floats, stop_at: int) -> None:
     while not work.finished and work.nodes < stop_at:
         depth = work.depth
         if depth < 0:
-            _enter(work, orders, min(work.goal, work.lower + _ROOT_STEP), work.lower, work.upper)
+            cutoff = min(work.goal, work.upper, work.lower + _ROOT_STEP)
+            enter(search, orders, cutoff, work.lower, work.upper, work.relaxation_open == 1 and not work.greedy)
             continue
         child = work.ready[depth]
         if child < work.stop[depth]:
-            _follow(work, orders, work.move[child])
-            work.child_lower[child], work.child_upper[child] = evaluate(search)
+            follow(work, orders, work.move[child])
+            work.child_lower[child], work.child_upper[child], work.child_open[child] = evaluate(
+                search, work.relaxed[depth]
+            )
             restore(work, depth)
             work.ready[depth] += 1
             continue
         children_lower, children_upper = _back_up(work, depth)
-        lower, upper = max(work.node_lower[depth], children_lower), min(work.node_upper[depth], children_upper)
-        if upper - lower <= EPSILON:
-            lower = upper
+        upper = min(work.node_upper[depth], children_upper)
+        lower = _meet(max(work.node_lower[depth], children_lower), upper)
         work.node_lower[depth], work.node_upper[depth] = lower, upper
         if upper < math.inf if work.greedy else lower == upper or lower >= work.cutoff[depth] - EPSILON:
-            store(search, find(search), lower, upper, work.nodes - work.started[depth])
-            work.depth -= 1
-            if depth:
-                restore(work, depth - 1)
-                child = work.current[depth - 1]
-                work.child_lower[child], work.child_upper[child] = lower, upper
-            else:
-                work.lower, work.upper = lower, upper
-                work.finished = work.greedy or lower == upper or lower >= work.goal - EPSILON
+            _leave(search, lower, upper)
         elif depth + 1 == MAX_DEPTH or work.stop[depth] + work.count + work.stacks > MAX_CHILDREN:
             work.finished = True
         else:
-            if work.source == NO_STACK:
-                child, cutoff = _choose_revelation(work, depth, children_lower)
-            else:
-                child, cutoff = _choose_relocation(work, depth, children_lower)
+            chance = work.source == NO_STACK
+            child, cutoff = (
+                _choose_revelation(work, depth, children_lower) if chance else _choose_relocation(work, depth)
+            )
             work.current[depth] = child
-            _follow(work, orders, work.move[child])
-            # The margin makes every visit raise the child's bound, whatever the rounding.
-            lower = work.child_lower[child]
-            _enter(work, orders, max(cutoff, lower + 2 * EPSILON), lower, work.child_upper[child])
+            follow(work, orders, work.move[child])
+            relax = work.child_open[child] == 1 and not work.greedy
+            enter(search, orders, cutoff, work.child_lower[child], work.child_upper[child], relax)
 
 
 @inner
 def root_bounds(work: Work) -> tuple[float, float]:
     """Bounds on the root's value, with all that the unfinished path has found."""
-    lower, upper = work.lower, work.upper
+    lower, upper = 0.0, work.upper
     for depth in range(work.depth, -1, -1):
-        child = work.current[depth]
         if depth < work.depth:
-            work.child_lower[child] = lower
-        lower = max(work.node_lower[depth], _back_up(work, depth)[0])
-        upper = min(work.node_upper[depth], _back_up(work, depth)[1])
-    upper = min(upper, work.ceiling)
-    return work.blocking + min(lower, upper), work.blocking + upper
+            child = work.current[depth]
+            work.child_lower[child] = max(work.child_lower[child], lower)
+        lower, children_upper = _back_up(work, depth)
+        lower = max(lower, work.node_lower[depth])
+        if depth == 0 and not work.relaxed[depth]:
+            upper = min(upper, children_upper)
+    upper = min(work.blocking + upper, work.ceiling)
+    return min(work.blocking + max(lower, work.lower), upper), upper
+
+
+@inner
+def best_relocation(work: Work) -> int:
+    """The root's relocation that attains its value or, without a proof, the one of least lower bound."""
+    best, least = work.move[0], math.inf
+    for child in range(work.ready[0]):
+        bound = work.weight[child] + (work.child_upper[child] if work.lower == work.upper else work.child_lower[child])
+        if bound < least - EPSILON:
+            best, least = work.move[child], bound
+    return best  # type: ignore[no-any-return]

@@ -1,8 +1,10 @@
 """The bay as the search holds it: moves can be taken back, and its key and each stack's minimum are kept up to date.
 
 A label here is NO_LABEL - 1 - the number of containers that are sure to leave later. So a retrieval changes no label,
-a revelation changes one, equal bays of different instances have equal labels, and a known target has the label
-NO_LABEL - count. `floor[stack, height]` packs the minimum of the bottom `height` containers with the number that
+a revelation changes one, and equal bays of different instances have equal labels. A container dropped in the relaxed
+game leaves a gap in them. Arrays over windows are indexed by NO_LABEL - label.
+
+`floor[stack, height]` packs the minimum of the bottom `height` containers with the number that
 carry it, so that a higher floor is never a worse one to land on. An *item* is a label that, in a bay with
 listed orders, carries its container's number in its high bits.
 """
@@ -33,7 +35,8 @@ ITEM_BITS = 16
 TIE_BITS = 6
 TIE_MASK = (1 << TIE_BITS) - 1
 EMPTY_FLOOR = (NO_LABEL << TIE_BITS) + TIE_MASK
-_PUSHED, _POPPED = -1, -2
+DROP = -1  # the move of the relaxed game that takes a blocker out of the bay
+_PUSHED, _POPPED, _TOGGLED = -1, -2, -3
 
 
 @inline
@@ -74,6 +77,7 @@ def _push(work: Work, stack: int, item: int) -> None:
     work.movers += label >= floor >> TIE_BITS
     work.height[stack] = tier + 1
     work.count += 1
+    work.window_size[NO_LABEL - label] += 1
 
 
 @inner
@@ -85,6 +89,7 @@ def _pop(work: Work, stack: int) -> int:
     work.movers -= work.label[stack, tier] >= work.floor[stack, tier] >> TIE_BITS
     work.height[stack] = tier
     work.count -= 1
+    work.window_size[NO_LABEL - work.label[stack, tier]] -= 1
     return item
 
 
@@ -100,7 +105,7 @@ def _relabel(work: Work, stack: int, tier: int, label: int) -> None:
 
 @inline
 def _record(work: Work, stack: int, change: int, label: int) -> None:
-    """Note how to take back a change: _PUSHED, _POPPED (`label` is then an item), or the tier that had `label`."""
+    """Note how to take back a change: _PUSHED, _POPPED (`label` is then an item), _TOGGLED, or the tier that had `label`."""
     size = work.trail_size
     work.trail[size, 0], work.trail[size, 1], work.trail[size, 2] = stack, change, label
     work.trail_size = size + 1
@@ -114,10 +119,31 @@ def _lift(work: Work, stack: int) -> int:
 
 
 @inline
+def size_of(work: Work, window: int) -> int:
+    size: int = work.window_size[NO_LABEL - window]
+    return size
+
+
+@inner
+def _toggle_ghost(work: Work, window: int) -> None:
+    work.has_ghost[NO_LABEL - window] ^= 1
+    sign = np.uint64(2 * work.has_ghost[NO_LABEL - window] - 1)
+    work.key += sign * mix(np.uint64(window << 16))
+    work.check += sign * mix(np.uint64(window << 48))
+
+
+@inline
+def _mark_ghost(work: Work, window: int, has_ghost: bool) -> None:
+    """A ghost matters only while its window has two containers left; forgetting it then lets positions merge."""
+    if work.has_ghost[NO_LABEL - window] != (has_ghost and size_of(work, window) > 1):
+        _toggle_ghost(work, window)
+        _record(work, window, _TOGGLED, window)
+
+
+@inline
 def remember(work: Work, depth: int) -> None:
-    work.mark[depth, 0], work.mark[depth, 1] = work.trail_size, work.source
-    work.mark[depth, 2], work.mark[depth, 3] = work.revealing, work.revealed
-    work.mark[depth, 4], work.mark[depth, 5], work.mark[depth, 6] = work.narrowed, work.row_first, work.row_stop
+    work.mark[depth, 0], work.mark[depth, 1], work.mark[depth, 2] = work.trail_size, work.source, work.revealing
+    work.mark[depth, 3], work.mark[depth, 4], work.mark[depth, 5] = work.narrowed, work.row_first, work.row_stop
 
 
 @inner
@@ -129,11 +155,12 @@ def restore(work: Work, depth: int) -> None:
             _pop(work, stack)
         elif change == _POPPED:
             _push(work, stack, label)
+        elif change == _TOGGLED:
+            _toggle_ghost(work, label)
         else:
             _relabel(work, stack, change, label)
-    work.trail_size, work.source = work.mark[depth, 0], work.mark[depth, 1]
-    work.revealing, work.revealed = work.mark[depth, 2], work.mark[depth, 3]
-    work.narrowed, work.row_first, work.row_stop = work.mark[depth, 4], work.mark[depth, 5], work.mark[depth, 6]
+    work.trail_size, work.source, work.revealing = work.mark[depth, 0], work.mark[depth, 1], work.mark[depth, 2]
+    work.narrowed, work.row_first, work.row_stop = work.mark[depth, 3], work.mark[depth, 4], work.mark[depth, 5]
 
 
 @inline
@@ -150,7 +177,7 @@ def _settle(work: Work) -> None:
     work.source = NO_STACK
     while work.count > 0 and work.revealing == 0:
         window, on_top, source = first_window(work), 0, 0
-        size = window - (NO_LABEL - work.count) + 1
+        size = size_of(work, window)
         for stack in range(work.stacks):
             if top_floor(work, stack) >> TIE_BITS == window:
                 source = stack
@@ -164,28 +191,33 @@ def _settle(work: Work) -> None:
         for stack in range(source + 1):
             if top_floor(work, stack) >> TIE_BITS == window:
                 _lift(work, stack)
+        _mark_ghost(work, window, False)
 
 
 @inner
 def play(work: Work, move: int) -> None:
-    """Relocate to the stack `move` or, at a chance node, reveal that the container in the slot `move` is next."""
+    """Relocate to the stack `move` or DROP; at a chance node, reveal that the container in the slot `move` is next."""
     if work.source != NO_STACK:
         source = work.source
-        _push(work, move, _lift(work, source))
-        _record(work, move, _PUSHED, move)
-        if work.label[source, work.height[source] - 1] != NO_LABEL - work.count:
+        item = _lift(work, source)
+        if move == DROP:
+            _mark_ghost(work, item & NO_LABEL, True)
+        else:
+            _push(work, move, item)
+            _record(work, move, _PUSHED, item)
+        if work.label[source, work.height[source] - 1] != top_floor(work, source) >> TIE_BITS:
             return
     else:
         stack, tier = move >> TIE_BITS, move & TIE_MASK
-        window, position = work.label[stack, tier], NO_LABEL - work.count + work.revealed
-        if work.revealed == 0 and tier == work.height[stack] - 1:
+        window = work.label[stack, tier]
+        if work.revealing == 0 and tier == work.height[stack] - 1:
             # No decision comes before this retrieval, so even the batch model can reveal the rest later.
             _lift(work, stack)
         else:
             _record(work, stack, tier, window)
-            _relabel(work, stack, tier, position)
-            more = work.batch and position + 1 < window
-            work.revealing, work.revealed = (window, work.revealed + 1) if more else (0, 0)
+            _relabel(work, stack, tier, window - size_of(work, window) + 1)
+            work.revealing = window if work.batch and size_of(work, window) > 1 else 0
+        _mark_ghost(work, window, work.has_ghost[NO_LABEL - window] == 1 and work.revealing == 0)
     _settle(work)
 
 
@@ -202,15 +234,15 @@ def _orders_key(bay: Bay) -> np.uint64:
 def load(work: Work, bay: Bay) -> None:
     """Take over a bay, which may be padded, and settle it. Any model but batch counts as online."""
     gone, count = np.int64(bay.status[RETRIEVED]), np.int64(bay.status[COUNT])
-    work.stacks = work.tiers = work.count = work.movers = work.trail_size = work.revealing = work.revealed = 0
+    work.stacks = work.tiers = work.count = work.movers = work.trail_size = work.revealing = 0
     work.batch = bay.status[MODEL] == BATCH
     for position in range(count + 1):
-        work.window_size[position] = 0
+        work.window_size[position] = work.has_ghost[position] = work.loaded_size[position] = 0
     for stack in range(len(bay.heights)):
         if bay.limits[stack]:
             work.stacks, work.tiers = stack + 1, bay.limits[stack]
         for tier in range(bay.heights[stack]):
-            work.window_size[bay.labels[stack, tier] - gone] += 1
+            work.loaded_size[bay.labels[stack, tier] - gone] += 1
     work.listed = bay.status[ORDER_FIRST] < bay.status[ORDER_END]
     work.narrowed = work.row_first = work.row_stop = 0
     seed = np.uint64((2 * work.tiers + work.batch) << 32)
@@ -223,13 +255,12 @@ def load(work: Work, bay: Bay) -> None:
         work.stack_key[stack, 0], work.stack_check[stack, 0] = key, check
         for tier in range(bay.heights[stack]):
             first = bay.labels[stack, tier] - gone
-            item = label = NO_LABEL - count + first + work.window_size[first] - 2
+            item = label = NO_LABEL - count + first + work.loaded_size[first] - 2
             if work.listed:
                 item += bay.containers[stack, tier] + 1 << ITEM_BITS
                 rows = work.window_rows[NO_LABEL - label]
                 rows[0], rows[1] = listed_orders(bay, first + gone)
             _push(work, stack, item)
-    known = bay.status[KNOWN] - gone
-    if work.batch and known > 0 and bay.status[KNOWN] + 1 < bay.status[DUE]:
-        work.revealing, work.revealed = NO_LABEL - count + bay.status[DUE] - gone - 1, known
+    if work.batch and gone < bay.status[KNOWN] and bay.status[KNOWN] + 1 < bay.status[DUE]:
+        work.revealing = NO_LABEL - count + bay.status[DUE] - gone - 1
     _settle(work)

@@ -4,6 +4,7 @@
     lower_bound(search, bay)                               # kernel; no search
     lower, upper = bound_value(search, bay, cutoff, nodes) # kernel
     lower, upper = q_bounds(search, bays, nodes)           # Python; [bays, stacks] each
+    actions, proved = best_actions(search, bays, nodes)    # Python; [bays] each
 
 Values are expected relocations from the bay on. A bay may be padded, may wait for a decision or a revelation, and is
 left as it is. A bay of the batch model is solved as such, any other as online: a pre-processing bay gets the value of
@@ -15,17 +16,18 @@ import math
 
 import numpy as np
 
-from crpgym.kernels.arrays import Floats
+from crpgym.kernels.arrays import Bools, Floats, Int64s
 from crpgym.kernels.bay import SOURCE, Bay, Bays, accepts, bay_at, expected_blockers, relocate
 from crpgym.kernels.jit import inner, kernel
-from crpgym_baselines.stochastic.engine import EPSILON, evaluate, root_bounds, run
+from crpgym_baselines.stochastic.engine import EPSILON, best_relocation, enter, evaluate, root_bounds, run
 from crpgym_baselines.stochastic.position import load
 from crpgym_baselines.stochastic.table import clear
 from crpgym_baselines.stochastic.workspace import Search, new_search
 
-__all__ = ["Search", "bound_value", "clear", "lower_bound", "new_search", "nodes_searched", "q_bounds"]
+__all__ = ["Search", "best_actions", "bound_value", "clear", "lower_bound", "new_search", "nodes_searched", "q_bounds"]
 
-_NODES_PER_CALL = 200_000  # between two chances for Ctrl-C
+_NO_LIMIT = 2**60
+_SLOTS_PER_CALL = 4_000_000  # nodes times the slots of a bay, between two chances for Ctrl-C
 
 
 @inner
@@ -36,16 +38,25 @@ def begin(search: Search, bay: Bay, cutoff: float) -> None:
     work.blocking = expected_blockers(bay)
     # No target has more than tiers - 1 blockers, and from `stacks` containers on each moves at most once.
     work.ceiling = max(work.count - work.stacks, 0) * (work.tiers - 1) + work.stacks
-    work.lower, work.upper = evaluate(search)
     work.depth, work.greedy, work.goal = -1, False, cutoff - work.blocking
+    work.lower, work.upper, work.relaxation_open = evaluate(search, work.greedy)
     work.finished = work.lower == work.upper or work.lower >= work.goal - EPSILON
+
+
+@inner
+def begin_choice(search: Search, bay: Bay) -> None:
+    """Make a bay that waits for a decision the root, to be searched through its relocations even if it is known."""
+    work = search.work[0]
+    begin(search, bay, math.inf)
+    work.upper, work.finished = math.inf, False
+    enter(search, bay.orders, math.inf, work.lower, math.inf, work.finished == 1)
 
 
 @kernel
 def resume(search: Search, orders: Floats, nodes: int) -> tuple[float, float]:
     """Go on with the last query for at most `nodes` more nodes."""
     work = search.work[0]
-    run(search, orders, work.nodes + min(nodes, 2**60))
+    run(search, orders, work.nodes + min(nodes, _NO_LIMIT))
     return root_bounds(work)
 
 
@@ -70,19 +81,46 @@ def nodes_searched(search: Search) -> int:
 
 
 @kernel
-def _fill_q_bounds(search: Search, bays: Bays, start: int, nodes: int, lower: Floats, upper: Floats) -> int:
-    pause = search.work[0].nodes + _NODES_PER_CALL
-    while start < lower.size and search.work[0].nodes < pause:
-        index, stack = divmod(start, lower.shape[1])
+def _answer(search: Search, bays: Bays, query: int, nodes: int, lower: Floats, upper: Floats, choices: Int64s) -> int:
+    """Work on the queries from `query` on, and return the first that is left.
+
+    A query is a bay if there are `choices`, else one action of a bay. `query_stop` is 0 between two queries.
+    """
+    work, stacks = search.work[0], bays.heights.shape[1]
+    pause = work.nodes + 1 + _SLOTS_PER_CALL // bays.labels[0].size
+    while query < lower.size and work.nodes < pause:
+        index, stack = (query, 0) if len(choices) else divmod(query, stacks)
         bay = bay_at(bays, index)
-        source = np.int64(bay.status[SOURCE])
-        if accepts(bay, source, stack):  # type: ignore[arg-type]
-            relocate(bay, source, stack)  # type: ignore[arg-type]
-            low, high = bound_value(search, bay, math.inf, nodes)
-            relocate(bay, stack, source)  # type: ignore[arg-type]
-            lower[index, stack], upper[index, stack] = 1 + low, 1 + high
-        start += 1
-    return start
+        if work.query_stop == 0:
+            source = np.int64(bay.status[SOURCE])
+            if len(choices):
+                if work.fresh:
+                    clear(search)
+                begin_choice(search, bay)
+            elif accepts(bay, source, stack):  # type: ignore[arg-type]
+                relocate(bay, source, stack)  # type: ignore[arg-type]
+                begin(search, bay, math.inf)
+                relocate(bay, stack, source)  # type: ignore[arg-type]
+            else:
+                query += 1
+                continue
+            work.query_stop = work.nodes + nodes
+        lower[query], upper[query] = resume(search, bay.orders, min(work.query_stop, pause) - work.nodes)
+        if work.finished or work.nodes >= work.query_stop:
+            if len(choices):
+                choices[query] = best_relocation(work)
+            work.query_stop = 0
+            query += 1
+    return query
+
+
+def _answer_all(search: Search, bays: Bays, nodes: int, choices: Int64s) -> tuple[Floats, Floats]:
+    bays = Bays._make(np.array(array, order="C") for array in bays)
+    lower, upper = np.full((2, len(choices) or bays.heights.size), np.inf)
+    done = search.work["query_stop"] = 0
+    while done < lower.size:
+        done = _answer(search, bays, done, min(int(nodes), _NO_LIMIT), lower, upper, choices)
+    return lower, upper
 
 
 def q_bounds(search: Search, bays: Bays, nodes: int) -> tuple[Floats, Floats]:
@@ -90,9 +128,16 @@ def q_bounds(search: Search, bays: Bays, nodes: int) -> tuple[Floats, Floats]:
 
     A Q-value includes the action's own relocation. Both bounds are infinite for an illegal action.
     """
-    bays = Bays._make(np.array(array, order="C") for array in bays)
-    lower, upper = np.full(bays.heights.shape, np.inf), np.full(bays.heights.shape, np.inf)
-    done = 0
-    while done < lower.size:
-        done = _fill_q_bounds(search, bays, done, int(nodes), lower, upper)
-    return lower, upper
+    lower, upper = _answer_all(search, bays, nodes, np.zeros(0, np.int64))
+    return 1 + lower.reshape(bays.heights.shape), 1 + upper.reshape(bays.heights.shape)
+
+
+def best_actions(search: Search, bays: Bays, nodes: int, fresh: bool = False) -> tuple[Int64s, Bools]:
+    """The best action found in `nodes` for each bay that waits for a decision, and whether it is proved optimal.
+
+    With `fresh`, the table is cleared before each bay.
+    """
+    search.work["fresh"] = fresh
+    choices = np.zeros(len(bays.status), np.int64)
+    lower, upper = _answer_all(search, bays, nodes, choices)
+    return choices, lower == upper

@@ -1,28 +1,54 @@
-"""The method "search" and the policy "optimal"."""
+"""The method "search" and the policies "optimal" and "lookahead"."""
 
 import math
 import time
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from crpgym.kernels.arrays import Floats
+from crpgym.errors import check_integer
+from crpgym.kernels.arrays import Bools, Floats, Int16s
 from crpgym.kernels.bay import SOURCE, Bays, bay_at
 from crpgym.kernels.jit import kernel
 from crpgym.models import Problem
+from crpgym.policy import Policy
 from crpgym.solution import Solution
 from crpgym.states import take
 from crpgym_baselines.limits import Deadline, Limits
-from crpgym_baselines.oracle import TOLERANCE, Oracle
-from crpgym_baselines.stochastic.search import Search, begin, new_search, nodes_searched, resume
+from crpgym_baselines.oracle import Oracle
+from crpgym_baselines.stochastic.engine import best_relocation
+from crpgym_baselines.stochastic.search import (
+    Search,
+    begin,
+    begin_choice,
+    best_actions,
+    new_search,
+    nodes_searched,
+    q_bounds,
+    resume,
+)
 
 _SLICE_SECONDS = 0.004
 _PROOF_SHARE = 0.85  # of the time limit; the rest is for an upper bound
+_QUICK_NODES = 50_000
+_QUICK_SLOTS_PER_SECOND = 1_000_000
+_LOOKAHEAD_MEGABYTES = 256
+_PROVE, _GREEDY, _CHOOSE = range(3)
 
 
 @kernel
-def _start(search: Search, bays: Bays, cutoff: float, greedy: bool) -> None:
-    begin(search, bay_at(bays, 0), cutoff)
-    search.work[0].greedy = greedy
+def _start(search: Search, bays: Bays, task: int) -> None:
+    if task == _CHOOSE:
+        begin_choice(search, bay_at(bays, 0))
+    else:
+        begin(search, bay_at(bays, 0), math.inf)
+        search.work[0].greedy = task == _GREEDY
+
+
+@kernel
+def _chosen(search: Search) -> int:
+    return best_relocation(search.work[0])
 
 
 def _work_until(search: Search, bay: Bays, deadline: Deadline, seconds: float) -> tuple[float, float]:
@@ -35,22 +61,20 @@ def _work_until(search: Search, bay: Bays, deadline: Deadline, seconds: float) -
     return bounds
 
 
-def bound_bay(search: Search, bay: Bays, deadline: Deadline, cutoff: float = math.inf) -> tuple[float, float]:
-    """Bounds on the value of one bay, once they meet, the lower one reaches `cutoff`, or time is up."""
+def bound_bay(search: Search, bay: Bays, deadline: Deadline) -> tuple[float, float]:
+    """Bounds on the value of one bay, once they meet or time is up."""
     lower, upper = 0.0, math.inf
-    for greedy, share in ((False, _PROOF_SHARE), (True, 1.0), (False, 1.0)):
-        _start(search, bay, cutoff, greedy)
+    for task, share in ((_PROVE, _PROOF_SHARE), (_GREEDY, 1.0), (_PROVE, 1.0)):
+        _start(search, bay, task)
         low, high = _work_until(search, bay, deadline, share * deadline.seconds)
-        lower, upper = max(lower, low), min(upper, high)
         if low == high:
             return low, high
-        if lower >= cutoff - 1e-9:
-            break
+        lower, upper = max(lower, low), min(upper, high)
     return min(lower, upper), upper
 
 
 def _compile(search: Search, bay: Bays) -> None:
-    _start(search, bay, 0.0, False)
+    _start(search, bay, _PROVE)
     resume(search, bay.orders, 0)
 
 
@@ -102,12 +126,44 @@ class Optimal(Oracle):
     def best_action(self, bay: Bays) -> int:
         _compile(self._search, bay)
         deadline = self.limits.start()
-        value, upper = bound_bay(self._search, bay, deadline)
-        if value == upper:
-            # The table usually holds the move that proved the value, so look before searching.
-            for time_left in (Deadline(deadline.clock, 0.0, 0.0), deadline):
-                for stack in _legal(bay):
-                    after = bound_bay(self._search, _after(bay, stack), time_left, value - 1 + TOLERANCE)[1]
-                    if 1 + after <= value + TOLERANCE:
-                        return stack
-        raise self.unproved()
+        _start(self._search, bay, _CHOOSE)
+        lower, upper = _work_until(self._search, bay, deadline, deadline.seconds)
+        if lower < upper:
+            raise self.unproved()
+        return _chosen(self._search)
+
+    def _quick_nodes(self, bays: Bays) -> int:
+        """A budget that most states need no more than, and that is well inside the time limit."""
+        seconds = math.inf if self.limits.seconds is None else self.limits.seconds
+        return int(min(_QUICK_NODES, seconds * _QUICK_SLOTS_PER_SECOND / math.prod(bays.labels.shape[1:])))
+
+    def q_bounds(self, bays: Bays) -> tuple[Floats, Floats]:
+        lower, upper = q_bounds(self._search, bays, self._quick_nodes(bays) // bays.heights.shape[1])
+        left = (lower < upper).any(axis=1)
+        lower[left], upper[left] = super().q_bounds(take(bays, left))
+        return lower, upper
+
+    def decide(self, bays: Bays, masks: Bools, memory: Int16s) -> NDArray[Any]:
+        actions, proved = best_actions(self._search, bays, self._quick_nodes(bays))
+        actions[~proved] = super().decide(take(bays, ~proved), masks[~proved], memory)
+        return actions
+
+
+class Lookahead(Policy):
+    """The solver's best move after at most `node_budget` nodes, for bays too large to prove.
+
+    Each decision starts from an empty table, so that it depends on the bay alone.
+    """
+
+    name = "lookahead"
+
+    def __init__(self, model: str = "online", node_budget: int = 1000) -> None:
+        super().__init__(model)
+        self.node_budget = check_integer("node_budget", node_budget, 0)
+        self._search = new_search(_LOOKAHEAD_MEGABYTES)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return type(self), (self.model.name, self.node_budget)
+
+    def decide(self, bays: Bays, masks: Bools, memory: Int16s) -> NDArray[Any]:
+        return best_actions(self._search, bays, self.node_budget, fresh=True)[0]

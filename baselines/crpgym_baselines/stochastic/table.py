@@ -4,9 +4,11 @@ Linear hashing (Litwin 1980) adds one bucket with each entry, so the table never
 new position replaces the entry of its bucket that cost least to compute.
 """
 
+import math
+
 import numpy as np
 
-from crpgym.kernels.jit import inline, inner
+from crpgym.kernels.jit import inline, inner, kernel
 from crpgym_baselines.stochastic.position import position_key
 from crpgym_baselines.stochastic.workspace import Search, Work
 
@@ -18,13 +20,23 @@ def _bucket(work: Work, key: np.uint64) -> int:
 
 
 @inline
+def _first(search: Search, bucket: int) -> int:
+    return np.int64(search.heads[bucket])  # type: ignore[return-value]
+
+
+@inline
+def _next(search: Search, index: int) -> int:
+    return np.int64(search.entries[index].next)  # type: ignore[return-value]
+
+
+@inner
 def find(search: Search) -> int:
     """The entry of the current position, or 0."""
     key, check = position_key(search.work[0])
-    index = np.int64(search.heads[_bucket(search.work[0], key)])
+    index = _first(search, _bucket(search.work[0], key))
     while index and (search.entries[index].key != key or search.entries[index].check != check):
-        index = np.int64(search.entries[index].next)
-    return index  # type: ignore[return-value]
+        index = _next(search, index)
+    return index
 
 
 @inline
@@ -41,41 +53,41 @@ def _add_bucket(search: Search) -> None:
         work.round = work.buckets
     work.buckets += 1
     split = work.buckets & work.round
-    index = np.int64(search.heads[split])
+    index = _first(search, split)
     search.heads[split] = search.heads[work.buckets] = 0
     while index:
-        following = np.int64(search.entries[index].next)
-        _link(search, index)  # type: ignore[arg-type]
+        following = _next(search, index)
+        _link(search, index)
         index = following
 
 
 @inner
-def store(search: Search, index: int, lower: float, upper: float, worth: int) -> None:
-    """Record the current position's bounds, which took `worth` nodes, in its entry `index` or, for 0, in a new one."""
+def insert(search: Search) -> int:
+    """An entry without bounds for the current position, which has none. Entry 0 takes what finds no room."""
     work, entries = search.work[0], search.entries
-    if index == 0:
-        key, check = position_key(work)
-        if work.entries + 1 < len(entries):
-            _add_bucket(search)
-            work.entries += 1
-            index = work.entries
-            entries[index].key = key
-            _link(search, index)
-        else:
-            other = index = np.int64(search.heads[_bucket(work, key)])  # type: ignore[assignment]
-            while other:
-                # Survivors age, so that positions of earlier queries do not stay for ever.
-                entries[other].worth -= entries[other].worth >> 3
-                if entries[other].worth <= entries[index].worth:
-                    index = other  # type: ignore[assignment]
-                other = np.int64(entries[other].next)
-        entries[index].key, entries[index].check, entries[index].worth = key, check, 0
-    entries[index].lower, entries[index].upper = lower, upper
-    entries[index].worth = min(entries[index].worth + worth, 2**30)
+    key, check = position_key(work)
+    if work.entries + 1 < len(entries):
+        _add_bucket(search)
+        work.entries += 1
+        index: int = work.entries
+        entries[index].key = key
+        _link(search, index)
+    else:
+        other = index = _first(search, _bucket(work, key))
+        while other:
+            # Survivors age, so that positions of earlier queries do not stay for ever.
+            entries[other].worth -= entries[other].worth >> 3
+            if entries[other].worth <= entries[index].worth:
+                index = other
+            other = _next(search, other)
+    entry = entries[index]
+    entry.key, entry.check, entry.worth, entry.open = key, check, 0, True
+    entry.lower, entry.upper, entry.relaxed = 0.0, math.inf, 0.0
+    return index
 
 
+@kernel
 def clear(search: Search) -> None:
     """Forget every position, in constant time."""
-    search.heads[0] = 0
-    for field in ("entries", "buckets", "round"):
-        search.work[field] = 0
+    work = search.work[0]
+    search.heads[0] = work.entries = work.buckets = work.round = 0

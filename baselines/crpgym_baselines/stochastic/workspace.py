@@ -24,13 +24,13 @@ def _fields(kind: type, shape: int | tuple[int, ...], names: str) -> list[tuple[
 WORK = np.dtype(
     [
         # The position; see position.py.
-        *_fields(np.int64, (), "stacks tiers batch count movers source revealing revealed trail_size"),
+        *_fields(np.int64, (), "stacks tiers batch count movers source revealing trail_size"),
         *_fields(np.uint64, (), "key check"),
         *_fields(np.int64, MAX_STACKS, "height"),
         *_fields(np.int64, _SLOTS, "item label floor"),
         *_fields(np.uint64, _SLOTS, "stack_key stack_check"),
-        *_fields(np.int64, (_CONTAINERS + 2 * MAX_DEPTH + 8, 3), "trail"),
-        *_fields(np.int64, _CONTAINERS, "window_size"),
+        *_fields(np.int64, (2 * _CONTAINERS + 3 * MAX_DEPTH, 3), "trail"),
+        *_fields(np.int64, _CONTAINERS, "window_size has_ghost loaded_size"),
         # Listed orders; see listed.py.
         *_fields(np.int64, (), "listed narrowed row_first row_stop stamp"),
         *_fields(np.int64, (_CONTAINERS, 2), "window_rows"),
@@ -45,12 +45,12 @@ WORK = np.dtype(
         # The table; see table.py.
         *_fields(np.int64, (), "entries buckets round"),
         # The path from the root, and the children of each node on it; see engine.py.
-        *_fields(np.int64, (), "depth nodes greedy finished"),
+        *_fields(np.int64, (), "depth nodes greedy finished relaxation_open query_stop fresh"),
         *_fields(np.float64, (), "blocking ceiling goal lower upper"),
-        *_fields(np.int64, MAX_DEPTH, "first stop ready current started"),
-        *_fields(np.int64, (MAX_DEPTH, 7), "mark"),
+        *_fields(np.int64, MAX_DEPTH, "first stop ready current started relaxed"),
+        *_fields(np.int64, (MAX_DEPTH, 6), "mark"),
         *_fields(np.float64, MAX_DEPTH, "cutoff node_lower node_upper"),
-        *_fields(np.int64, MAX_CHILDREN, "move"),
+        *_fields(np.int64, MAX_CHILDREN, "move child_open"),
         *_fields(np.float64, MAX_CHILDREN, "weight child_lower child_upper"),
     ],
     align=True,
@@ -62,8 +62,10 @@ ENTRY = np.dtype(
         ("check", np.uint64),
         ("lower", np.float64),
         ("upper", np.float64),
+        ("relaxed", np.float64),  # a lower bound in the relaxed game,
+        ("open", np.int16),  # and whether more search could raise it
+        ("worth", np.int16),  # the nodes spent on it
         ("next", np.int32),
-        ("worth", np.int32),
     ],
     align=True,
 )
