@@ -1,10 +1,9 @@
 """Solvers and policies of the online and batch models; see crpgym_baselines.catalog."""
 
 _PACKAGE = "crpgym_baselines.stochastic"
-_MODELS = ("online", "batch")
+_METHODS = {"search": f"{_PACKAGE}.solver:solve", "pbfs": f"{_PACKAGE}.pbfs:pbfs", "pbfsa": f"{_PACKAGE}.pbfs:pbfsa"}
+_POLICIES = {"optimal": f"{_PACKAGE}.solver:Optimal", "lookahead": f"{_PACKAGE}.solver:Lookahead"}
 
-METHODS = {model: {"search": f"{_PACKAGE}.solver:solve"} for model in _MODELS}
-POLICIES = {
-    model: {"optimal": f"{_PACKAGE}.solver:Optimal", "lookahead": f"{_PACKAGE}.solver:Lookahead"} for model in _MODELS
-}
+METHODS = {"online": _METHODS, "batch": _METHODS}
+POLICIES = {"online": _POLICIES, "batch": _POLICIES}
 EXPERIMENTS: dict[str, str] = {}

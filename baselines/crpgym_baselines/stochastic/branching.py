@@ -3,10 +3,10 @@
 In the relaxed game a blocker is either put where it may stay for good, or dropped from the bay. That spares the choice
 among all the stacks on which it would block again, and its value is a lower bound that is rarely far off.
 
-Why it is a bound: a player of the relaxed game can follow any real policy, and imagine each dropped container as a
-*ghost* that stays in the real bay. She drops a blocker whenever the real policy puts it above a container that may leave
-before it and is a ghost, or that is sure to. So no ghost ever makes one of her containers move, each of her stacks is
-part of the real one, and she pays at most the real charges. See docs/solvers/stochastic.md for each case.
+Why it is a bound: the relaxed game can follow any real policy, imagining each dropped container as a *ghost* that is
+still in the real bay. It drops a blocker when the real policy puts it above a container that is sure to leave earlier,
+or above a ghost of its own window. So no ghost makes another container move, each relaxed stack is part of the real
+one, and no charge is above the real one. docs/solvers/stochastic.md goes through the cases.
 """
 
 import numpy as np

@@ -105,7 +105,7 @@ def _relabel(work: Work, stack: int, tier: int, label: int) -> None:
 
 @inline
 def _record(work: Work, stack: int, change: int, label: int) -> None:
-    """Note how to take back a change: _PUSHED, _POPPED (`label` is then an item), _TOGGLED, or the tier that had `label`."""
+    """Note how to take back a change: _PUSHED, _POPPED (`label` is its item), _TOGGLED, or a relabelled tier."""
     size = work.trail_size
     work.trail[size, 0], work.trail[size, 1], work.trail[size, 2] = stack, change, label
     work.trail_size = size + 1

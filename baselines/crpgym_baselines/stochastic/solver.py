@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ from crpgym_baselines.stochastic.search import (
 )
 
 _SLICE_SECONDS = 0.004
-_PROOF_SHARE = 0.85  # of the time limit; the rest is for an upper bound
+PROOF_SHARE = 0.85  # of the time limit; the rest is for an upper bound
 _QUICK_NODES = 50_000
 _QUICK_SLOTS_PER_SECOND = 1_000_000
 _LOOKAHEAD_MEGABYTES = 256
@@ -38,11 +39,11 @@ _PROVE, _GREEDY, _CHOOSE = range(3)
 
 
 @kernel
-def _start(search: Search, bays: Bays, task: int) -> None:
+def _start(search: Search, bays: Bays, task: int, cutoff: float) -> None:
     if task == _CHOOSE:
         begin_choice(search, bay_at(bays, 0))
     else:
-        begin(search, bay_at(bays, 0), math.inf)
+        begin(search, bay_at(bays, 0), cutoff)
         search.work[0].greedy = task == _GREEDY
 
 
@@ -51,37 +52,58 @@ def _chosen(search: Search) -> int:
     return best_relocation(search.work[0])
 
 
-def _work_until(search: Search, bay: Bays, deadline: Deadline, seconds: float) -> tuple[float, float]:
-    nodes, bounds = 1, resume(search, bay.orders, 0)
-    while not search.work["finished"][0] and (left := seconds - deadline.elapsed()) > 0:
+def slices(deadline: Deadline, seconds: float) -> Iterator[int]:
+    """Numbers of nodes that take a few milliseconds each, going by the last, until `seconds` have passed."""
+    nodes = 1
+    while (left := seconds - deadline.elapsed()) > 0:
         started = time.perf_counter()
-        bounds = resume(search, bay.orders, nodes)
+        yield nodes
         rate = nodes / max(time.perf_counter() - started, 1e-7)
-        nodes = max(1, int(min(16 * nodes, rate * min(_SLICE_SECONDS, left))))
-    return bounds
+        nodes = max(1, int(min(8 * nodes, rate * min(_SLICE_SECONDS, left))))
 
 
-def bound_bay(search: Search, bay: Bays, deadline: Deadline) -> tuple[float, float]:
-    """Bounds on the value of one bay, once they meet or time is up."""
-    lower, upper = 0.0, math.inf
-    for task, share in ((_PROVE, _PROOF_SHARE), (_GREEDY, 1.0), (_PROVE, 1.0)):
-        _start(search, bay, task)
-        low, high = _work_until(search, bay, deadline, share * deadline.seconds)
-        if low == high:
-            return low, high
-        lower, upper = max(lower, low), min(upper, high)
-    return min(lower, upper), upper
+def _work_until(search: Search, bay: Bays, deadline: Deadline, seconds: float) -> tuple[float, float]:
+    for nodes in slices(deadline, seconds):
+        if search.work["finished"][0]:
+            break
+        resume(search, bay.orders, nodes)
+    return resume(search, bay.orders, 0)
 
 
-def _compile(search: Search, bay: Bays) -> None:
-    _start(search, bay, _PROVE)
+def start_proof(search: Search, bay: Bays, cutoff: float = math.inf) -> None:
+    """Make one bay the root, for `resume`."""
+    _start(search, bay, _PROVE, cutoff)
+
+
+def greedy_bound(search: Search, bay: Bays, deadline: Deadline) -> float:
+    """The exact cost of always taking the relocation of least lower bound or, if time is up first, a crude bound."""
+    _start(search, bay, _GREEDY, math.inf)
+    return _work_until(search, bay, deadline, deadline.seconds)[1]
+
+
+def bound_bay(search: Search, bay: Bays, deadline: Deadline, cutoff: float = math.inf) -> tuple[float, float]:
+    """Bounds on the value of one bay, once they meet, the lower one reaches `cutoff`, or time is up."""
+    start_proof(search, bay, cutoff)
+    lower, upper = _work_until(search, bay, deadline, PROOF_SHARE * deadline.seconds)
+    if lower == upper or lower >= cutoff - 1e-9:
+        return lower, upper
+    upper = min(upper, greedy_bound(search, bay, deadline))
+    start_proof(search, bay, cutoff)
+    last_lower, last_upper = _work_until(search, bay, deadline, deadline.seconds)
+    upper = min(upper, last_upper)
+    return min(max(lower, last_lower), upper), upper
+
+
+def warm_up(search: Search, bay: Bays) -> None:
+    """Compile or load the kernels, which no time limit includes."""
+    start_proof(search, bay)
     resume(search, bay.orders, 0)
 
 
 def solve(problem: Problem, limits: Limits) -> Solution:
     """The optimum, or bounds on it at the time limit."""
     search = new_search(limits.megabytes)
-    _compile(search, problem.start)
+    warm_up(search, problem.start)
     deadline = limits.start()
     lower, upper = bound_bay(search, problem.start, deadline)
     status = "optimal" if lower == upper else "bounded"
@@ -116,7 +138,7 @@ class Optimal(Oracle):
         return type(self), (self.model.name, self.limits.seconds, self.limits.megabytes, self.limits.cpu_time)
 
     def bound_actions(self, bay: Bays) -> tuple[Floats, Floats]:
-        _compile(self._search, bay)
+        warm_up(self._search, bay)
         bounds, deadline, legal = np.full((2, bay.heights.shape[1]), np.inf), self.limits.start(), _legal(bay)
         for done, stack in enumerate(legal):
             share = Deadline(deadline.clock, deadline.clock(), deadline.remaining() / (len(legal) - done))
@@ -124,9 +146,9 @@ class Optimal(Oracle):
         return 1 + bounds[0], 1 + bounds[1]
 
     def best_action(self, bay: Bays) -> int:
-        _compile(self._search, bay)
+        warm_up(self._search, bay)
         deadline = self.limits.start()
-        _start(self._search, bay, _CHOOSE)
+        _start(self._search, bay, _CHOOSE, math.inf)
         lower, upper = _work_until(self._search, bay, deadline, deadline.seconds)
         if lower < upper:
             raise self.unproved()
