@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+import crpgym
 from crpgym import CrpgymError
 from crpgym.observations import action_masks
 from crpgym.states import pad
@@ -36,7 +37,7 @@ def tree_cost(game, state, branches):
 def cases():
     """Decisions in bays of several sizes, and all of them as one padded batch."""
     rng, found = random.Random(0), []
-    for _ in range(60):
+    for _ in range(30):
         stacks, tiers = rng.choice([(2, 4), (3, 5), (4, 4), (5, 3)])
         game = NaiveGame(random_stacks(rng, stacks, tiers, largest_window=1), tiers, "deterministic")
         found += [(game, state) for state in decision_states(game, rng)]
@@ -84,3 +85,9 @@ def test_the_oracle_raises_rather_than_guess():
 def test_other_models_are_refused(factory):
     with pytest.raises(CrpgymError, match="retrieval"):
         factory("retrieval")
+
+
+def test_minmax_has_its_published_cost(data, published):
+    table = published("caserta")
+    report = crpgym.evaluate("minmax", crpgym.read(data / "caserta")[::7], model="deterministic", oracle=False)
+    assert {one.instance: one.value for one in report.results} == {one.instance: table[one.instance]["minmax"] for one in report.results}

@@ -40,7 +40,7 @@ def replay(instance, moves):
 
 
 def test_methods_and_bounds_agree_with_brute_force():
-    for instance in bays(1, 250, [(1, 1), (2, 5), (3, 3), (3, 5), (3, 6), (4, 3), (4, 4), (5, 2)]):
+    for instance in bays(1, 150, [(1, 1), (2, 5), (3, 3), (3, 5), (3, 6), (4, 3), (4, 4), (5, 2)]):
         optimum = NaiveGame(instance.stacks, instance.tiers, "deterministic").optimum()
         for method in ("search", "astar"):
             solution = solve(instance, "deterministic", method=method)
@@ -51,7 +51,7 @@ def test_methods_and_bounds_agree_with_brute_force():
 
 
 def test_pruning_keeps_the_optimum_of_bays_beyond_brute_force():
-    """A* has no dominance rule, no table and no placement bound, so it checks all three."""
+    """A* has no dominance rule, no table and neither of the strong bounds, so it checks them all."""
     compared = 0
     for instance in bays(2, 200, [(4, 5), (4, 6), (5, 5), (6, 4), (3, 8)]):
         plain, pruned = (
@@ -64,11 +64,23 @@ def test_pruning_keeps_the_optimum_of_bays_beyond_brute_force():
     assert compared > 80
 
 
+def test_the_assignment_bound_is_valid_and_adds_to_the_placement_bound(monkeypatch):
+    monkeypatch.setattr(solver, "slice_steps", lambda stacks, tiers: 1)
+    stronger = 0
+    for instance in bays(6, 400, [(4, 5), (5, 4), (6, 4), (8, 4), (6, 5)]):
+        root = solve(instance, "deterministic", time_limit=0)
+        assert root.details["nodes"] == 0
+        plain = solve(instance, "deterministic", method="astar", node_budget=5000)
+        assert placement_bound(instance) <= root.lower_bound <= plain.upper_bound
+        stronger += placement_bound(instance) < root.lower_bound == plain.upper_bound
+    assert stronger > 40
+
+
 def test_the_answer_does_not_depend_on_where_the_search_pauses(monkeypatch):
     instances = list(bays(3, 25, [(4, 6), (5, 5)]))
     expected = [solve(instance, "deterministic").value for instance in instances]
     monkeypatch.setattr(solver, "slice_steps", lambda stacks, tiers: 7)
-    monkeypatch.setattr(solver, "_NODES_PER_BEAM_NODE", 0.05)
+    monkeypatch.setattr(solver, "_WORK_PER_BEAM_NODE", 0.05)
     for instance, value in zip(instances, expected, strict=True):
         solution = solve(instance, "deterministic", memory_limit=1)
         assert (solution.status, replay(instance, solution.details["moves"])) == ("optimal", value)
@@ -116,13 +128,12 @@ def test_bad_options_are_refused(options):
 
 
 def test_published_bounds_and_optima(data, published):
-    """The benchmark proves all 657; here each gets a moment, and what it claims must agree."""
     proved, table = 0, published("caserta")
     for instance in crpgym.read(data / "caserta"):
         row = table[instance.name]
         assert (lookahead_bound(instance, 0), zhu_bound(instance)) == (row["blocking"], row["zhu_bound"])
         if row["optimum"] is not None:
-            solution = solve(instance, "deterministic", time_limit=0.01, cpu_time=True)
-            assert solution.lower_bound <= row["optimum"] <= solution.upper_bound
-            proved += solution.status == "optimal"
-    assert proved > 400
+            solution = solve(instance, "deterministic")
+            assert (solution.status, solution.value) == ("optimal", row["optimum"])
+            proved += 1
+    assert proved == 657

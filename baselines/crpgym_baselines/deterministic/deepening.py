@@ -12,6 +12,7 @@ from crpgym.kernels.bay import NO_LABEL, NO_STACK
 from crpgym.kernels.jit import inline, inner, kernel
 from crpgym.kernels.rng import mix
 from crpgym_baselines.deterministic.excess import Scratch, empty_scratch, placement_excess
+from crpgym_baselines.deterministic.relaxation import Relaxation, empty_relaxation, relaxed_excess
 from crpgym_baselines.deterministic.state import (
     BAD,
     State,
@@ -24,8 +25,8 @@ from crpgym_baselines.deterministic.state import (
     top,
 )
 
-# The entries of `Search.progress`.
-JOB, STARTED, LOWER, UPPER, DEPTH, LAST, NODES, SOLVES = range(8)
+# The entries of `Search.progress`. WORK counts a node as 1 and the relaxation by its time, about 0.2 µs a unit.
+JOB, STARTED, LOWER, UPPER, DEPTH, LAST, NODES, WORK, SOLVES = range(9)
 # The columns of `Search.path`: a node, then the move that is being tried from it and what that move overwrote.
 _TARGET, _BLOCKERS, _LATER_EXCESS, _PREFERENCE, _DESTINATION, _SOURCE_CHANGED, _DESTINATION_CHANGED, _MOVED = range(8)
 # The columns of `Search.history`.
@@ -40,8 +41,9 @@ TABLE_COLUMNS = 3  # a key of 128 bits, and the relocations that were left when 
 class Search(NamedTuple):
     state: State
     scratch: Scratch
+    relaxation: Relaxation
     progress: Int64s
-    path: Int32s  # [depth, 8]
+    path: Int64s  # [depth, 8]
     keys: UInt64s  # [depth, 2], the hash of each bay on the path
     changed: Int32s  # [stacks], the number of the last move at or after which the stack changed; 0 for none
     history: Int32s  # [label, 2]
@@ -53,8 +55,9 @@ def empty_search(stacks: int, tiers: int) -> Search:
     return Search(
         empty_state(stacks, tiers),
         empty_scratch(stacks, tiers),
-        np.zeros(8, np.int64),
-        np.zeros((depth, 8), np.int32),
+        empty_relaxation(stacks, tiers),
+        np.zeros(9, np.int64),
+        np.zeros((depth, 8), np.int64),
         np.zeros((depth, 2), np.uint64),
         np.zeros(stacks, np.int32),
         np.zeros((stacks * tiers + 2, 2), np.int32),
@@ -121,6 +124,13 @@ def _was_searched(table: UInt64s, keys: UInt64s, depth: int, left: int) -> bool:
 
 
 @inline
+def _relax(search: Search, target: int, slack: int) -> int:
+    excess, work = relaxed_excess(search.state, search.relaxation, target, search.progress[LAST], slack)
+    search.progress[WORK] += work
+    return excess
+
+
+@inline
 def _is_promising(search: Search, table: UInt64s, depth: int) -> bool:
     path, left = search.path, search.progress[LOWER] - depth
     target, blockers = path[depth, _TARGET], path[depth, _BLOCKERS]
@@ -128,17 +138,17 @@ def _is_promising(search: Search, table: UInt64s, depth: int) -> bool:
     if target != path[depth - 1, _TARGET] and _was_searched(table, search.keys, depth, left):
         return False
     last, slack = search.progress[LAST], left - blockers
-    excess, first = placement_excess(search.state, search.scratch, np.int64(target), last, np.int64(blockers), slack)  # type: ignore[arg-type]
+    excess, first = placement_excess(search.state, search.scratch, target, last, blockers, slack)
     path[depth, _LATER_EXCESS] = excess - first
-    return bool(excess <= slack)
+    return bool(excess <= slack and _relax(search, target, slack) <= slack)
 
 
 @inner
-def _deepen(search: Search, table: UInt64s, branches: int, steps: int) -> int:
-    """Search until the bounds meet or `steps` nodes are spent. Returns the steps that are left."""
+def _deepen(search: Search, table: UInt64s, branches: int, stop: int) -> None:
+    """Search until the bounds meet or WORK reaches `stop`."""
     state, path, progress = search.state, search.path, search.progress
     depth, alive = progress[DEPTH], True
-    while progress[LOWER] < progress[UPPER] and (steps > 0 or not alive):
+    while progress[LOWER] < progress[UPPER] and (progress[WORK] < stop or not alive):
         if alive:
             source = state.stack_of[path[depth, _TARGET]]
             destination, preference, passed = next_destination(state, source, path[depth, _PREFERENCE])
@@ -161,7 +171,8 @@ def _deepen(search: Search, table: UInt64s, branches: int, steps: int) -> int:
             continue
         _make_move(search, depth, source, destination)
         depth += 1
-        steps -= 1
+        progress[NODES] += 1
+        progress[WORK] += 1
         if path[depth, _BLOCKERS] > 0:
             alive = _is_promising(search, table, depth)
         else:
@@ -170,7 +181,6 @@ def _deepen(search: Search, table: UInt64s, branches: int, steps: int) -> int:
                 search.moves[move, 0] = state.stack_of[path[move, _TARGET]]
                 search.moves[move, 1] = path[move, _DESTINATION]
     progress[DEPTH] = depth
-    return steps
 
 
 @inner
@@ -189,6 +199,7 @@ def _start(search: Search, names: Int16s, labels: Int16s, branches: int) -> None
     load(state, names, labels)
     retrieve_free(state, first, last)
     progress[DEPTH], progress[LAST], path[0, _PREFERENCE] = 0, last, 0
+    progress[LOWER] = blockers + max(excess, _relax(search, target, progress[UPPER] - blockers - 1))
     for stack in range(len(search.changed)):
         search.changed[stack] = 0
     for label in range(target, last + 1):
@@ -203,21 +214,21 @@ def _start(search: Search, names: Int16s, labels: Int16s, branches: int) -> None
 def run_jobs(
     search: Search, table: UInt64s, names: Int16s, labels: Int16s, results: Int32s, branches: int, steps: int
 ) -> None:
-    """Go on for `steps` nodes with the jobs from `progress[JOB]`; a job is a bay `names[j]` labelled by `labels[j]`.
+    """Go on for `steps` of WORK with the jobs from `progress[JOB]`; a job is a bay `names[j]` labelled by `labels[j]`.
 
     Either array may have one row for all jobs. A node tries Minmax's first `branches` stacks; with 0, only the lower
     bound is computed. The table's length is a power of two.
     """
     progress = search.progress
-    while progress[JOB] < len(results) and steps > 0:
-        job, before = progress[JOB], steps
+    stop = progress[WORK] + steps
+    while progress[JOB] < len(results) and progress[WORK] < stop:
+        job = progress[JOB]
         if not progress[STARTED]:
             _start(search, names[min(job, len(names) - 1)], labels[min(job, len(labels) - 1)], branches)
             progress[STARTED] = 1
-            steps -= 1
+            progress[WORK] += 2
         if progress[LOWER] < progress[UPPER]:
-            steps = _deepen(search, table, branches, steps)
-        progress[NODES] += before - steps
+            _deepen(search, table, branches, stop)
         results[job, LEAST], results[job, MOST] = progress[LOWER], progress[UPPER]
         results[job, BLOCKERS], results[job, FIRST_DESTINATION] = search.path[0, _BLOCKERS], search.moves[0, 1]
         if progress[LOWER] == progress[UPPER]:

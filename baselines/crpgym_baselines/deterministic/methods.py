@@ -56,7 +56,7 @@ def zhu_bound(instance: Instance) -> int:
 
 
 def placement_bound(instance: Instance) -> int:
-    """The bound that `search` uses, in which the blockers of one target compete for the stacks and their room."""
+    """The bound in which the blockers of one target compete for the stacks and their room."""
     return _root_bound(make_problem(instance, "deterministic"), children.PLACEMENT)
 
 

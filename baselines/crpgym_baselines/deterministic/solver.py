@@ -14,6 +14,7 @@ from crpgym_baselines.deterministic.deepening import (
     TABLE_COLUMNS,
     UNLIMITED,
     UPPER,
+    WORK,
     empty_search,
     run_jobs,
 )
@@ -22,7 +23,7 @@ from crpgym_baselines.limits import Deadline, Limits
 
 _FIRST_TABLE, _LARGEST_TABLE = 1 << 10, 1 << 22  # entries
 _FIRST_BEAM = 8
-_NODES_PER_BEAM_NODE = 6  # keeps the beam searches to about a quarter of the time
+_WORK_PER_BEAM_NODE = 10  # keeps the beam searches to about a quarter of the time
 
 
 class Solver:
@@ -38,6 +39,11 @@ class Solver:
     @property
     def nodes(self) -> int:
         return int(self._search.progress[NODES])
+
+    @property
+    def work(self) -> int:
+        """The effort so far, in units of about 0.2 µs that do not depend on the machine."""
+        return int(self._search.progress[WORK])
 
     @property
     def moves(self) -> Int16s:
@@ -70,14 +76,14 @@ class Solver:
 
         Ever wider beam searches run in between: a plan that meets the lower bound spares the last, longest iteration.
         """
-        progress, before, width = self._search.progress, self.nodes, _FIRST_BEAM
+        progress, before, width = self._search.progress, self.work, _FIRST_BEAM
         widest = level_capacity(bay, self._megabytes / 2) // len(bay) if self._branches == UNLIMITED else 0
         while progress[STARTED] and not deadline.expired():
-            spent = self.nodes - before
-            if spent > len(self._table):
+            spent = self.work - before
+            if spent > 16 * len(self._table):
                 self._grow_table()
             # A level of a narrow beam costs mostly its calls from Python.
-            if width <= widest and spent >= _NODES_PER_BEAM_NODE * min(progress[UPPER], 64) * (width * len(bay) + 64):
+            if width <= widest and spent >= _WORK_PER_BEAM_NODE * min(progress[UPPER], 64) * (width * len(bay) + 64):
                 moves = beam_search(bay, width, int(progress[UPPER]), deadline)
                 if len(moves) < progress[UPPER]:
                     self._search.moves[: len(moves)], progress[UPPER] = moves, len(moves)

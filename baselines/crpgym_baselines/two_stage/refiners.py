@@ -16,6 +16,7 @@ from crpgym_baselines.two_stage.scenarios import Sample, ScenarioSolver, every_s
 _SLICE_STEPS = 20_000
 _BOUND_STEPS = 20_000  # for a bound that is only a help
 _STEPS_PER_SCENARIO = 8  # what solving one scenario costs, about
+_STEPS_PER_WORK = 4  # and a unit of `Solver.work`
 
 
 class LazyBounds:
@@ -72,7 +73,7 @@ class Prover:
         )
 
     def _left(self) -> float:
-        left = self._effort - self._lazy.steps - _STEPS_PER_SCENARIO * self._scenarios.solver.nodes
+        left = self._effort - self._lazy.steps - _STEPS_PER_WORK * self._scenarios.solver.work
         if left <= 0:
             raise LimitReachedError
         return left
