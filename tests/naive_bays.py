@@ -41,3 +41,15 @@ def two_stage_games(seed, count, listed=False):
             Instance(bay, tiers, orders=orders, parameters=parameters),
             NaiveGame(bay, tiers, "two-stage", orders, **parameters),
         )
+
+
+def plan_value(game, moves):
+    """The expected cost of a first-stage plan that is followed by optimal play."""
+    states = game.start()
+    for move in moves:
+        (state,) = states
+        assert state[2]
+        assert tuple(move) in game.moves(state)
+        states = game.play(state, move)[1]
+    assert not any(state[2] and not game.is_done(state) for state in states)
+    return len(moves) + sum(probability * game.value(state) for state, probability in states.items())

@@ -15,21 +15,24 @@ from naive import NaiveGame, random_stacks
 from naive_bays import as_bay, decision_states
 
 
-def ranked_moves(game, state):
+def ranked_moves(game, state, as_printed=True):
     """Lines 10 to 12 of the paper's Algorithm 2."""
     moves, stacks = game.moves(state), game.ranks(state)
     moving = stacks[moves[0][0]][-1]
     minimum = {move: min(stacks[move[1]], default=999) for move in moves}
     good = sorted((move for move in moves if minimum[move] > moving), key=minimum.get)
+    if good and not as_printed:
+        return good
     return good + sorted((move for move in moves if move not in good), key=lambda move: -minimum[move])
 
 
 @cache
-def tree_cost(game, state, branches):
+def tree_cost(game, state, branches, as_printed):
     if game.is_done(state):
         return 0
     return 1 + min(
-        tree_cost(game, *game.play(state, move)[1], branches) for move in ranked_moves(game, state)[:branches]
+        tree_cost(game, *game.play(state, move)[1], branches, as_printed)
+        for move in ranked_moves(game, state, as_printed)[:branches]
     )
 
 
@@ -63,12 +66,17 @@ def test_minmax_and_nearest(cases):
         assert nearest == min(game.moves(state), key=lambda move: abs(move[0] - move[1]))[1]
 
 
+@pytest.mark.parametrize("as_printed", [False, True])
 @pytest.mark.parametrize("branches", [1, 2, 3])
-def test_the_tree_heuristic_starts_the_best_plan_of_its_tree(cases, branches):
+def test_the_tree_heuristic_starts_the_best_plan_of_its_tree(cases, branches, as_printed):
     found, bays = cases
-    for (game, state), action in zip(found, decide(TreeHeuristic(branches=branches), bays), strict=True):
-        (move,) = [move for move in ranked_moves(game, state)[:branches] if move[1] == action]
-        assert 1 + tree_cost(game, *game.play(state, move)[1], branches) == tree_cost(game, state, branches)
+    for (game, state), action in zip(
+        found, decide(TreeHeuristic(branches=branches, as_printed=as_printed), bays), strict=True
+    ):
+        (move,) = [move for move in ranked_moves(game, state, as_printed)[:branches] if move[1] == action]
+        assert 1 + tree_cost(game, *game.play(state, move)[1], branches, as_printed) == tree_cost(
+            game, state, branches, as_printed
+        )
 
 
 def test_the_oracle_raises_rather_than_guess():
@@ -90,4 +98,6 @@ def test_other_models_are_refused(factory):
 def test_minmax_has_its_published_cost(data, published):
     table = published("caserta")
     report = crpgym.evaluate("minmax", crpgym.read(data / "caserta")[::7], model="deterministic", oracle=False)
-    assert {one.instance: one.value for one in report.results} == {one.instance: table[one.instance]["minmax"] for one in report.results}
+    assert {one.instance: one.value for one in report.results} == {
+        one.instance: table[one.instance]["minmax"] for one in report.results
+    }

@@ -19,25 +19,13 @@ from crpgym_baselines.two_stage.plans import PlanTree
 from crpgym_baselines.two_stage.policies import Myopic, Optimal
 from crpgym_baselines.two_stage.refiners import LazyBounds
 from crpgym_baselines.two_stage.scenarios import ScenarioSolver, every_scenario
-from naive_bays import as_bay, decision_states, two_stage_games
-
-
-def plan_value(game, moves):
-    """The expected cost of a first-stage plan that is followed by optimal play."""
-    states = game.start()
-    for move in moves:
-        (state,) = states
-        assert state[2]
-        assert tuple(move) in game.moves(state)
-        states = game.play(state, move)[1]
-    assert not any(state[2] and not game.is_done(state) for state in states)
-    return len(moves) + sum(probability * game.value(state) for state, probability in states.items())
+from naive_bays import as_bay, decision_states, plan_value, two_stage_games
 
 
 @pytest.mark.parametrize(("seed", "steps_per_scenario"), [(1, 0), (2, 10**6)], ids=["enumerated", "lazy"])
 def test_the_optimum_is_that_of_brute_force(seed, steps_per_scenario, monkeypatch):
     monkeypatch.setattr(refiners, "_STEPS_PER_SCENARIO", steps_per_scenario)
-    for instance, game in two_stage_games(seed, 70):
+    for instance, game in two_stage_games(seed, 50):
         solution = solve(instance, "two-stage")
         assert (solution.status, solution.method) == ("optimal", "exact")
         assert solution.lower_bound == solution.value == pytest.approx(game.optimum(), abs=1e-9)

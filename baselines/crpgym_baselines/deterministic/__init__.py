@@ -12,4 +12,7 @@ POLICIES = {
         "nearest": f"{_HERE}.policies:Nearest",
     }
 }
-EXPERIMENTS: dict[str, str] = {}
+EXPERIMENTS = {
+    "borjian-heuristics": f"{_HERE}.experiments:heuristics",
+    "borjian-ratio": f"{_HERE}.experiments:ratio",
+}

@@ -38,6 +38,16 @@ UNLIMITED = 1 << 40
 TABLE_COLUMNS = 3  # a key of 128 bits, and the relocations that were left when the bay was searched
 
 
+class Branching(NamedTuple):
+    """The moves that a node tries: Minmax's first `stacks`; with 0, only the lower bound is computed."""
+
+    stacks: int = UNLIMITED
+    needless_bad_moves: bool = True  # whether a container may block although some stack would take it well
+
+
+EVERY_MOVE = Branching()
+
+
 class Search(NamedTuple):
     state: State
     scratch: Scratch
@@ -144,18 +154,21 @@ def _is_promising(search: Search, table: UInt64s, depth: int) -> bool:
 
 
 @inner
-def _deepen(search: Search, table: UInt64s, branches: int, stop: int) -> None:
+def _deepen(search: Search, table: UInt64s, branching: Branching, stop: int) -> None:
     """Search until the bounds meet or WORK reaches `stop`."""
     state, path, progress = search.state, search.path, search.progress
     depth, alive = progress[DEPTH], True
+    whole = branching.stacks == UNLIMITED and branching.needless_bad_moves
     while progress[LOWER] < progress[UPPER] and (progress[WORK] < stop or not alive):
         if alive:
             source = state.stack_of[path[depth, _TARGET]]
             destination, preference, passed = next_destination(state, source, path[depth, _PREFERENCE])
+            needless = 0 < path[depth, _PREFERENCE] <= NO_LABEL < preference
+            allowed = passed < branching.stacks and (branching.needless_bad_moves or not needless)
             path[depth, _PREFERENCE] = preference
             # The later targets' excess holds whatever is done now, and all moves after a bad one are bad too.
             least = depth + path[depth, _BLOCKERS] + path[depth, _LATER_EXCESS] + (preference > NO_LABEL)
-            alive = destination != NO_STACK and passed < branches and least <= progress[LOWER]
+            alive = destination != NO_STACK and allowed and least <= progress[LOWER]
         if not alive:
             alive = True
             if depth == 0:
@@ -167,7 +180,7 @@ def _deepen(search: Search, table: UInt64s, branches: int, stop: int) -> None:
             continue
         # The stack has not changed since before this container's last move, so going there at once would have led
         # to the same bay with one relocation less (Tanaka & Mizuno 2018). A narrowed tree may lack that shortcut.
-        if branches == UNLIMITED and search.changed[destination] < search.history[top(state, source), _LAST_MOVE]:
+        if whole and search.changed[destination] < search.history[top(state, source), _LAST_MOVE]:
             continue
         _make_move(search, depth, source, destination)
         depth += 1
@@ -212,23 +225,22 @@ def _start(search: Search, names: Int16s, labels: Int16s, branches: int) -> None
 
 @kernel
 def run_jobs(
-    search: Search, table: UInt64s, names: Int16s, labels: Int16s, results: Int32s, branches: int, steps: int
+    search: Search, table: UInt64s, names: Int16s, labels: Int16s, results: Int32s, branching: Branching, steps: int
 ) -> None:
     """Go on for `steps` of WORK with the jobs from `progress[JOB]`; a job is a bay `names[j]` labelled by `labels[j]`.
 
-    Either array may have one row for all jobs. A node tries Minmax's first `branches` stacks; with 0, only the lower
-    bound is computed. The table's length is a power of two.
+    Either array may have one row for all jobs. The table's length is a power of two.
     """
     progress = search.progress
     stop = progress[WORK] + steps
     while progress[JOB] < len(results) and progress[WORK] < stop:
         job = progress[JOB]
         if not progress[STARTED]:
-            _start(search, names[min(job, len(names) - 1)], labels[min(job, len(labels) - 1)], branches)
+            _start(search, names[min(job, len(names) - 1)], labels[min(job, len(labels) - 1)], branching.stacks)
             progress[STARTED] = 1
             progress[WORK] += 2
         if progress[LOWER] < progress[UPPER]:
-            _deepen(search, table, branches, stop)
+            _deepen(search, table, branching, stop)
         results[job, LEAST], results[job, MOST] = progress[LOWER], progress[UPPER]
         results[job, BLOCKERS], results[job, FIRST_DESTINATION] = search.path[0, _BLOCKERS], search.moves[0, 1]
         if progress[LOWER] == progress[UPPER]:

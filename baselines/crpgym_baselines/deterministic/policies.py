@@ -13,7 +13,7 @@ from crpgym.kernels.bay import NO_LABEL, SOURCE, Bays
 from crpgym.models import Problem
 from crpgym.observations import action_masks
 from crpgym.policy import Policy
-from crpgym_baselines.deterministic.deepening import FIRST_DESTINATION, LEAST, MOST, UNLIMITED
+from crpgym_baselines.deterministic.deepening import EVERY_MOVE, FIRST_DESTINATION, LEAST, MOST, Branching
 from crpgym_baselines.deterministic.solver import Solver, by_shape, warm_up
 from crpgym_baselines.limits import Limits
 from crpgym_baselines.oracle import Oracle
@@ -58,18 +58,22 @@ class Nearest(Policy):
 
 
 class TreeHeuristic(Policy):
-    """TH-L of Borjian et al. 2015: the best plan that always takes one of Minmax's first L = `branches` stacks."""
+    """TH-L of Borjian et al. 2015: the best plan that always takes one of Minmax's first L = `branches` stacks.
 
-    def __init__(self, model: str = "deterministic", branches: int = 2) -> None:
+    It lets a container block only where no stack takes it well, which gives the paper's figures. `as_printed` follows
+    its Algorithm 2 instead, which fills the L places up with such moves and comes closer to the optimum.
+    """
+
+    def __init__(self, model: str = "deterministic", branches: int = 2, as_printed: bool = False) -> None:
         super().__init__(check_choice("model for the tree heuristic", model, ("deterministic",)))
-        self.branches = min(check_integer("branches", branches, 1), MAX_STACKS)
+        self._branching = Branching(min(check_integer("branches", branches, 1), MAX_STACKS), bool(as_printed))
         self.name = f"th-{branches}"
 
     def is_symmetric(self, problem: Problem) -> bool:
         return True
 
     def decide(self, bays: Bays, masks: Bools, memory: Int16s) -> NDArray[Any]:
-        return solve_bays(bays, Limits(), self.branches)[:, FIRST_DESTINATION].astype(np.int64)
+        return solve_bays(bays, Limits(), self._branching)[:, FIRST_DESTINATION].astype(np.int64)
 
 
 tree_heuristic_3 = partial(TreeHeuristic, branches=3)
@@ -102,13 +106,13 @@ class Optimal(Oracle):
         return results[:, FIRST_DESTINATION].astype(np.int64)
 
 
-def solve_bays(bays: Bays, limits: Limits, branches: int = UNLIMITED) -> Int32s:
+def solve_bays(bays: Bays, limits: Limits, branching: Branching = EVERY_MOVE) -> Int32s:
     """The results of `run_jobs` for padded bays whose whole order is known, with `limits` for each."""
     warm_up()
     results = np.empty((len(bays.status), 4), np.int32)
     for index, labels in by_shape(bays):
         _, stacks, tiers = labels.shape
-        results[index] = Solver(stacks, tiers, limits.megabytes, branches).solve_each(labels, limits)
+        results[index] = Solver(stacks, tiers, limits.megabytes, branching).solve_each(labels, limits)
     return results
 
 

@@ -8,13 +8,14 @@ import numpy as np
 from crpgym.kernels.arrays import Int16s, Int32s, Int64s
 from crpgym.kernels.bay import Bays
 from crpgym_baselines.deterministic.deepening import (
+    EVERY_MOVE,
     JOB,
     NODES,
     STARTED,
     TABLE_COLUMNS,
-    UNLIMITED,
     UPPER,
     WORK,
+    Branching,
     empty_search,
     run_jobs,
 )
@@ -27,14 +28,14 @@ _WORK_PER_BEAM_NODE = 10  # keeps the beam searches to about a quarter of the ti
 
 
 class Solver:
-    """Solves bays of one shape. With `branches`, a node tries only that many of Minmax's favourite stacks."""
+    """Solves bays of one shape. With a narrower `branching`, it finds the best plan of that tree."""
 
-    def __init__(self, stacks: int, tiers: int, megabytes: float, branches: int = UNLIMITED) -> None:
+    def __init__(self, stacks: int, tiers: int, megabytes: float, branching: Branching = EVERY_MOVE) -> None:
         self._search = empty_search(stacks, tiers)
         self._table = np.zeros((_FIRST_TABLE, TABLE_COLUMNS), np.uint64)
         self._identity = np.arange(stacks * tiers + 1, dtype=np.int16)[None]
         self._steps = slice_steps(stacks, tiers)
-        self._megabytes, self._branches = megabytes, branches
+        self._megabytes, self._branching = megabytes, branching
 
     @property
     def nodes(self) -> int:
@@ -63,7 +64,7 @@ class Solver:
         progress[JOB] = progress[STARTED] = 0
         results = np.empty((max(len(names), len(labels)) if len(names) else 0, 4), np.int32)
         while True:
-            run_jobs(self._search, self._table, names, labels, results, self._branches, self._steps)
+            run_jobs(self._search, self._table, names, labels, results, self._branching, self._steps)
             if progress[STARTED]:
                 job = int(progress[JOB])
                 bay = labels[min(job, len(labels) - 1)][names[min(job, len(names) - 1)]]
@@ -77,7 +78,7 @@ class Solver:
         Ever wider beam searches run in between: a plan that meets the lower bound spares the last, longest iteration.
         """
         progress, before, width = self._search.progress, self.work, _FIRST_BEAM
-        widest = level_capacity(bay, self._megabytes / 2) // len(bay) if self._branches == UNLIMITED else 0
+        widest = level_capacity(bay, self._megabytes / 2) // len(bay) if self._branching == EVERY_MOVE else 0
         while progress[STARTED] and not deadline.expired():
             spent = self.work - before
             if spent > 16 * len(self._table):
@@ -88,7 +89,7 @@ class Solver:
                 if len(moves) < progress[UPPER]:
                     self._search.moves[: len(moves)], progress[UPPER] = moves, len(moves)
                 width *= 3
-            run_jobs(self._search, self._table, bay[None], self._identity, results, self._branches, self._steps)
+            run_jobs(self._search, self._table, bay[None], self._identity, results, self._branching, self._steps)
         progress[JOB], progress[STARTED] = len(results), 0
 
     def _grow_table(self) -> None:

@@ -11,4 +11,4 @@ POLICIES = {
         "nearest": "crpgym_baselines.deterministic.policies:Nearest",
     }
 }
-EXPERIMENTS: dict[str, str] = {}
+EXPERIMENTS = {"borjian-information": f"{_HERE}.experiments:information"}

@@ -9,7 +9,7 @@ import numpy as np
 from crpgym.kernels.arrays import Floats, Int16s, Int32s
 from crpgym.kernels.bay import FIRST_CONTAINER, KNOWN, ORDER_END, ORDER_STOP, PROBABILITY
 from crpgym.kernels.rng import seeded
-from crpgym_baselines.deterministic.deepening import BLOCKERS, LEAST, MOST, UNLIMITED
+from crpgym_baselines.deterministic.deepening import BLOCKERS, EVERY_MOVE, LEAST, MOST, Branching
 from crpgym_baselines.deterministic.solver import Solver
 from crpgym_baselines.limits import Deadline
 from crpgym_baselines.two_stage.branching import draw_scenarios
@@ -71,7 +71,7 @@ class ScenarioSolver:
     """Solves a node under each scenario or, with `bound_only`, bounds it from below."""
 
     def __init__(self, tree: PlanTree, deadline: Deadline, bound_only: bool = False) -> None:
-        self.solver = Solver(tree.stacks, tree.tiers, tree.megabytes / 4, 0 if bound_only else UNLIMITED)
+        self.solver = Solver(tree.stacks, tree.tiers, tree.megabytes / 4, Branching(0) if bound_only else EVERY_MOVE)
         self._deadline = deadline
 
     def excesses(self, node: Node, block: Int16s) -> Int32s:
