@@ -45,9 +45,9 @@ def choose_plan(bay: Bays, scenarios: int, seed: int, megabytes: float, deadline
     """
     tree = PlanTree(bay, megabytes)
     sample, chosen = Sample(tree, 2 * seed), (tree.myopic_plan()[0], 0)
-    counts = [min(scenarios, sample.capacity(megabytes / 4))]
-    while deadline.seconds < math.inf and counts[0] >= 2 * _GROWTH:
-        counts.insert(0, counts[0] // _GROWTH)
+    scenarios = min(scenarios, sample.capacity(megabytes / 4))
+    rounds = int(math.log(scenarios / FEWEST_SCENARIOS, _GROWTH) + 0.5) if deadline.seconds < math.inf else 0
+    counts = [*(FEWEST_SCENARIOS * _GROWTH**earlier for earlier in range(rounds)), scenarios]
     with contextlib.suppress(LimitReachedError):
         for count in counts:
             tree = PlanTree(bay, megabytes)
