@@ -1,5 +1,6 @@
 """The errors that bad input raises, and the checks that raise them."""
 
+import contextlib
 import importlib
 import math
 from collections.abc import Collection
@@ -35,7 +36,10 @@ def check_integer(name: str, value: object, low: int, high: float = math.inf) ->
 
 def check_number(name: str, value: object, low: float, high: float = math.inf, *, above: bool = False) -> float:
     """Return `value` as a finite float from `low` (or `above` it) to `high`."""
-    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    number = math.nan
+    if isinstance(value, Real) and not isinstance(value, bool):
+        with contextlib.suppress(OverflowError):
+            number = float(value)
     if not (math.isfinite(number) and low <= number <= high) or (above and number == low):
         span = f"above {low:g}" if above else f"of at least {low:g}"
         span += "" if high == math.inf else f" and at most {high:g}"

@@ -1,10 +1,10 @@
 """The `crpgym` command. Each subcommand has a module here and imports what it needs only when it runs."""
 
+import io
 import logging
 import os
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
@@ -28,7 +28,7 @@ def _root(version: bool = typer.Option(False, "--version", callback=_show_versio
     """Exact gaps to the optimum for the stochastic container relocation problem."""
 
 
-for _name in filter(lambda name: find_spec(f"crpgym.cli.{name}"), _COMMANDS):
+for _name in _COMMANDS:
     app.command(_name)(getattr(import_module(f"crpgym.cli.{_name}"), _name))
 
 
@@ -41,6 +41,9 @@ def main(arguments: list[str] | None = None) -> None:
     """Run the command line and exit: with 0, with 2 and one line for bad input, or with 130 after Ctrl-C."""
     logger, handler = logging.getLogger("crpgym"), _Notices()
     logger.addHandler(handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A terminal that cannot show a name or a dash should still get the rest.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(arguments, prog_name="crpgym")
     except BrokenPipeError:

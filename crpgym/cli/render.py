@@ -4,6 +4,7 @@ from typing import Annotated, Any
 import typer
 
 from crpgym.cli import options as o
+from crpgym.cli.inputs import DateOrder, Encoding, Inputs, Width
 from crpgym.cli.output import announce_compilation, notify, stdout
 from crpgym.errors import CrpgymError, check_choice, check_integer, check_number
 
@@ -20,6 +21,9 @@ def render(
     frame_seconds: Annotated[float, typer.Option(help="How long a GIF shows each frame.")] = 1.2,
     allow_pickle: o.AllowPickle = False,
     tiers: o.Tiers = None,
+    stacks: Width = None,
+    date_order: DateOrder = None,
+    encoding: Encoding = None,
     merge_windows: o.MergeWindows = 1,
     alpha: o.Alpha = None,
     max_early_moves: o.MaxEarlyMoves = None,
@@ -33,7 +37,6 @@ def render(
     from crpgym.models import make_problem
     from crpgym.rendering import image, text
     from crpgym.rendering.replay import replay
-    from crpgym.sources import load_instances
 
     announce_compilation()
     check_number("--frame-seconds", frame_seconds, 0.02, 60)
@@ -45,7 +48,8 @@ def render(
         settings, alpha=alpha, max_early_moves=max_early_moves, known=known, reveal_after=reveal_after, target=target
     )
     parameters, options = o.split_parameters(model, flags)
-    instances = load_instances(path, model, tiers, merge_windows)
+    inputs = Inputs([path], model, tiers, merge_windows, stacks, date_order, encoding)
+    instances = [instance for _, instance in inputs.read(_stop)]
     problem = make_problem(instances[check_integer("--number", number, 1, len(instances)) - 1], model, **parameters)
     player = make_policy(policy, model, **options, **({"allow_pickle": True} if allow_pickle else {}))
     judge: Any = make_policy("optimal", model, time_limit=time_limit) if oracle else None
@@ -58,3 +62,7 @@ def render(
     else:
         image.save_strip(frames, out)
     notify(f"wrote {len(frames)} frames to {out}")
+
+
+def _stop(error: CrpgymError) -> None:
+    raise error
