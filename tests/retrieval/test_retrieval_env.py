@@ -12,7 +12,7 @@ import naive_retrieval as naive
 from crpgym import CrpgymError, Instance
 from crpgym.kernels.bay import COUNTDOWN, SOURCE
 from crpgym.models import make_problem
-from crpgym.observations import action_masks
+from crpgym.observations import action_masks, observe
 from crpgym.states import stack_lists
 from crpgym_baselines import solve
 from crpgym_baselines.retrieval.heuristics import LeastBlocking, Linear
@@ -131,6 +131,25 @@ def test_policies_play_padded_bays_from_raw_observations(policy):
         observations, _, terminated, _, info = envs.step(player(observations, info["action_mask"]))
         episodes += terminated.sum()
     assert episodes >= 32
+
+
+def test_the_blocking_reward_differs_by_the_first_blockers():
+    for rng, instance, bay, _ in feasible_bays(4, 20):
+        envs = [gym.make(ENV, instances=[instance], reward=reward) for reward in ("relocations", "blocking")]
+        (_, info), _ = (env.reset(seed=0) for env in envs)
+        difference, terminated = 0.0, False
+        while not terminated:
+            action = rng.choice(np.flatnonzero(info["action_mask"]))
+            (_, plain, terminated, _, info), (_, blocking, *_) = (env.step(action) for env in envs)
+            difference += blocking - plain
+        blockers = sum(label != 1 and 1 in stack[:tier] for stack in bay for tier, label in enumerate(stack))
+        assert difference == pytest.approx(blockers)
+
+
+def test_a_bay_that_no_episode_reaches_is_refused():
+    start = make_problem(Instance([[1, 2], [2, 1], []], 2), "retrieval").start
+    with pytest.raises(CrpgymError, match="no episode"):
+        RetrievalOracle()(observe(start), action_masks(start))
 
 
 def test_an_infeasible_bay_is_reported_and_not_played():

@@ -96,6 +96,26 @@ def test_the_linear_algorithm_checks_its_condition():
     assert (exact.status, exact.value) == ("optimal", naive.least_relocations(bay, [5] * 3, 1))
 
 
+def test_the_linear_algorithm_can_miss_the_optimum_under_its_condition():
+    bay = [[1, 2, 2], [2, 2, 1, 2], [1, 2, 2]]
+    linear = solve(Instance(bay, 4), "retrieval", method="linear")
+    assert (linear.details["condition"], linear.status, linear.value) == (True, "bounded", 7)
+    assert linear.lower_bound == naive.least_relocations(bay, [4] * 3, 1) == 6
+
+
+def test_the_lower_bounds_count_only_what_is_sure():
+    # Customer 2 lies under two containers of 3, and 3 under one of 2. What is above a target may yet go anywhere.
+    instance = Instance([[2, 3, 3], [3, 2, 1, 2, 3], []], 5, parameters={"probabilities": [0.25, 0.75]})
+    assert lower_bounds(instance) == (2, 2 * 0.25 + 0.75)
+
+
+def test_customers_beyond_64_are_told_apart():
+    # The bound keeps customers modulo 64, so it takes 66 for 2; the plan's cost must not.
+    instance = Instance([[1, 2], [66], [3], *([label] for label in range(4, 66))], 2, limits=[2] * 3 + [1] * 62)
+    solution = solve(instance, "retrieval", probabilities={2: 0.5, 66: 0.3, 3: 0.2})
+    assert (solution.status, solution.details["moves"], solution.details["next_expected"]) == ("optimal", [[0, 2]], 0.2)
+
+
 @pytest.mark.parametrize("method", ["single-branch-and-bound", "dynamic-program", "linear"])
 def test_single_objective_plans_replay(method):
     for instance, bay, limits, chances in cases(4, 150):

@@ -127,7 +127,7 @@ def _beam_table(sets: dict[str, list[tuple[Instance, Solution]]], quick: bool) -
         counts = [len(beams), finished, sum(beam.seconds < 1 for beam in beams), len(proved), found, optima]
         rows.append([rules, name, fmean(_expected(beams)), expected, *counts])
     columns = ["rules", "bays", "next", "paper", "count", "finished", "under 1 s", "optima known", "found", "paper"]
-    notes = ["The paper's means for level bays leave out those that its search did not finish, which cost most."]
+    notes = ["Found: the bays on which the beam search reached the optimum, of those whose optimum is known."]
     return Table("Silva et al. 2018, Table 6: beam search", columns, rows, notes, digits=2)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from crpgym.errors import check_choice
 from crpgym.kernels.arrays import Bools, Int16s, Int64s
 from crpgym.kernels.bay import Bay, Bays, accepts, bay_at, top_label
 from crpgym.kernels.jit import inner, kernel
@@ -62,7 +63,7 @@ class Linear(Policy):
     looks_ahead = False
 
     def __init__(self, model: str = "retrieval") -> None:
-        super().__init__(model)
+        super().__init__(check_choice(f"model for {self.name}", model, ["retrieval"]))
 
     def decide(self, bays: Bays, masks: Bools, memory: Int16s) -> NDArray[Any]:
         actions = np.zeros(len(masks), np.int64)

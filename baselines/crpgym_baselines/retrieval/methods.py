@@ -42,7 +42,7 @@ def beam(problem: Problem, limits: Limits, rules: str | int = "both") -> Solutio
 
 
 def linear(problem: Problem, limits: Limits) -> Solution:
-    """The fewest relocations as a rule, but not always: the plan is called optimal only if it meets a bound."""
+    """Mostly the fewest relocations, but not always, even under its condition: `optimal` needs a bound's proof."""
     return _one_objective(problem, limits, "linear", None)
 
 

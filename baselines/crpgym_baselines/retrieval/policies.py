@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from crpgym.errors import CrpgymError
+from crpgym.errors import CrpgymError, check_choice
 from crpgym.kernels.arrays import Bools, Floats, Int16s
-from crpgym.kernels.bay import MODEL, RETRIEVAL, Bays
+from crpgym.kernels.bay import COUNTDOWN, NO_STACK, SOURCE, Bays
 from crpgym.models import make_model
 from crpgym.observations import action_masks
 from crpgym.policy import Policy
@@ -29,7 +29,9 @@ class RetrievalOracle(Oracle):
         memory_limit: float = 2048,
         cpu_time: bool = False,
     ) -> None:
-        super().__init__(model, time_limit, memory_limit, cpu_time)
+        super().__init__(
+            check_choice("model for this oracle", model, ["retrieval"]), time_limit, memory_limit, cpu_time
+        )
 
     def bound_actions(self, bay: Bays) -> tuple[Floats, Floats]:
         start = _checked(bay)
@@ -61,7 +63,7 @@ class Beam(Policy):
     name = "beam"
 
     def __init__(self, model: str = "retrieval", rules: str | int = "both", memory_limit: float = 2048) -> None:
-        super().__init__(model)
+        super().__init__(check_choice("model for beam", model, ["retrieval"]))
         self.rules, self.limits = rules, Limits(None, memory_limit)
         beam_search(rules, memory_limit)
 
@@ -80,6 +82,7 @@ def _checked(bay: Bays) -> Bays:
     """Any array can be offered as an observation, but the search needs a bay that an episode can reach."""
     warm_up(True)
     make_model("retrieval").check_playable(bay)
-    if bay.status[0, MODEL] != RETRIEVAL or not np.array_equal(after(bay, []).heights, bay.heights):
-        raise CrpgymError("this policy needs bays of the retrieval model with no target on top of a stack")
+    held_early = bay.status[0, SOURCE] != NO_STACK and bay.status[0, COUNTDOWN] > 0
+    if held_early or not np.array_equal(after(bay, []).heights, bay.heights):
+        raise CrpgymError("no episode of the retrieval model reaches this bay: pass the env's observations unchanged")
     return bay
