@@ -114,10 +114,17 @@ def _list_revelations(work: Work, orders: Floats, first: int) -> int:
     stop, window = first, work.revealing if work.revealing else first_window(work)
     listed, share = is_listed(work, window), 1.0 / size_of(work, window)
     for stack in range(work.stacks):
-        for tier in range(work.height[stack] if top_floor(work, stack) >> TIE_BITS <= window else 0):
+        if top_floor(work, stack) >> TIE_BITS > window:
+            continue
+        # Of equal stacks, the first stands for all.
+        copies = 1
+        for other in range(work.stacks):
+            if other != stack and _same_stacks(work, stack, other):
+                copies = copies + 1 if other > stack and copies else 0
+        for tier in range(work.height[stack] if copies else 0):
             if work.label[stack, tier] == window:
                 work.move[stop] = move = (stack << TIE_BITS) + tier
-                work.weight[stop] = listed_chance(work, orders, move)[0] if listed else share
+                work.weight[stop] = listed_chance(work, orders, move)[0] if listed else copies * share
                 stop += work.weight[stop] > 0
     return stop
 

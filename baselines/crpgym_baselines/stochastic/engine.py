@@ -8,11 +8,11 @@ the search can stop after any node and go on later.
 import math
 
 from crpgym.kernels.arrays import Floats
-from crpgym.kernels.bay import NO_STACK
+from crpgym.kernels.bay import NO_LABEL, NO_STACK
 from crpgym.kernels.jit import inline, inner
 from crpgym_baselines.stochastic.branching import follow, list_children
 from crpgym_baselines.stochastic.horizon import horizon_bound
-from crpgym_baselines.stochastic.position import remember, restore
+from crpgym_baselines.stochastic.position import remember, restore, size_of
 from crpgym_baselines.stochastic.table import find, insert
 from crpgym_baselines.stochastic.workspace import MAX_CHILDREN, MAX_DEPTH, Search, Work
 
@@ -21,10 +21,27 @@ _OVERSHOOT = 0.05  # how far past its best rival a child is searched, so that th
 _ROOT_STEP = 0.25  # the root's cutoff rises by this much, so that a search cut short has raised its bound
 _MAX_WORTH = 2**15 - 1
 
+# The tasks. The last two follow one relocation from each node, which gives the root a finite upper bound: GREEDY takes
+# the one of least lower bound, and FIRST, which computes no bounds, the one that the heuristic EM takes.
+PROVE, GREEDY, FIRST = range(3)
+
+# The stages of an entry's bound in the relaxed game.
+_UNBOUNDED, _OPEN, _SOLVED = range(3)
+
 
 @inline
 def _meet(lower: float, upper: float) -> float:
     return upper if upper - lower <= EPSILON else lower
+
+
+@inline
+def _is_one_window(work: Work) -> bool:
+    """Whether nothing is known but the target, so that the bay is just its heights.
+
+    Such positions are few and have no useful bounds, so each is solved at its first visit.
+    """
+    unknown = work.count - (work.source != NO_STACK)
+    return not (work.batch or work.listed) and size_of(work, NO_LABEL - 1) == unknown
 
 
 @inner
@@ -39,13 +56,13 @@ def evaluate(search: Search, relaxed: int) -> tuple[float, float, bool]:
     if work.movers == 0 or work.count <= work.stacks:
         return 0.0, 0.0, False
     index = find(search)
-    if index == 0:
-        index = insert(search)
-        search.entries[index].lower = search.entries[index].relaxed = horizon_bound(work)
-    entry = search.entries[index]
+    entry = search.entries[index if index else insert(search)]
+    if entry.stage == _UNBOUNDED and work.task != FIRST:
+        entry.relaxed, entry.stage = horizon_bound(work), _OPEN
+        entry.lower = _meet(max(entry.lower, entry.relaxed), entry.upper)
     if relaxed:
-        return entry.relaxed, math.inf if entry.open else entry.relaxed, False
-    return entry.lower, entry.upper, entry.open != 0 and not work.listed
+        return entry.relaxed, entry.relaxed if entry.stage == _SOLVED else math.inf, False
+    return entry.lower, entry.upper, entry.stage != _SOLVED and not (work.listed or _is_one_window(work))
 
 
 @inline
@@ -53,7 +70,7 @@ def _store(search: Search, depth: int, lower: float, upper: float) -> None:
     work, index = search.work[0], find(search)
     entry = search.entries[index if index else insert(search)]
     if work.relaxed[depth]:
-        entry.relaxed, entry.open = lower, lower < upper
+        entry.relaxed, entry.stage = lower, _OPEN if lower < upper else _SOLVED
     else:
         entry.upper = min(entry.upper, upper)
     entry.lower = _meet(max(entry.lower, lower), entry.upper)
@@ -69,12 +86,16 @@ def enter(search: Search, orders: Floats, cutoff: float, lower: float, upper: fl
     work.relaxed[depth] = relax or (depth > 0 and work.relaxed[depth - 1] == 1)
     # The margin makes every visit raise the node's bound, whatever the rounding.
     work.cutoff[depth], work.started[depth] = max(cutoff, lower + 2 * EPSILON), work.nodes
+    if _is_one_window(work):
+        work.cutoff[depth] = math.inf
     if relax:
         lower, upper, _ = evaluate(search, work.relaxed[depth])
     work.node_lower[depth], work.node_upper[depth] = lower, upper
     remember(work, depth)
     work.first[depth] = work.ready[depth] = work.current[depth] = first
     work.stop[depth] = list_children(work, orders, first, work.relaxed[depth] == 1)
+    if work.task == FIRST and work.source != NO_STACK:
+        work.stop[depth] = first + 1
 
 
 @inner
@@ -96,7 +117,7 @@ def _leave(search: Search, lower: float, upper: float) -> None:
     else:
         upper = work.upper if relaxation else upper
         work.lower, work.upper, work.relaxation_open = _meet(max(work.lower, lower), upper), upper, still_open
-        work.finished = work.greedy or work.lower == upper or work.lower >= work.goal - EPSILON
+        work.finished = work.task != PROVE or work.lower == upper or work.lower >= work.goal - EPSILON
 
 
 @inner
@@ -112,7 +133,7 @@ def _back_up(work: Work, depth: int) -> tuple[float, float]:
             upper += weight * child_upper
         else:
             lower, upper = min(lower, weight + child_lower), min(upper, weight + child_upper)
-    return lower, upper
+    return 0.0 if work.task == FIRST else lower, upper
 
 
 @inline
@@ -121,7 +142,7 @@ def _choose_relocation(work: Work, depth: int) -> tuple[int, float]:
     best, rival, lower = -1, math.inf, work.node_lower[depth]
     for child in range(work.first[depth], work.stop[depth]):
         bound = work.weight[child] + work.child_lower[child]
-        if best < 0 and bound <= lower + EPSILON / 2:
+        if best < 0 and (bound <= lower + EPSILON / 2 or work.task == FIRST):
             best = child
         else:
             rival = min(rival, bound)
@@ -131,7 +152,7 @@ def _choose_relocation(work: Work, depth: int) -> tuple[int, float]:
 @inline
 def _is_pending(work: Work, child: int) -> bool:
     upper: float = work.child_upper[child]
-    return upper == math.inf if work.greedy else work.child_lower[child] < upper  # type: ignore[no-any-return]
+    return work.child_lower[child] < upper if work.task == PROVE else upper == math.inf
 
 
 @inline
@@ -150,16 +171,13 @@ def _choose_revelation(work: Work, depth: int, lower: float) -> tuple[int, float
 
 @inner
 def run(search: Search, orders: Floats, stop_at: int) -> None:
-    """Search until the root is exact or reaches `goal` (then `finished` is set), or until `nodes` is `stop_at`.
-
-    With `greedy`, only one relocation is followed from each node, which gives the root a finite upper bound.
-    """
+    """Search until the root is exact or reaches `goal` (then `finished` is set), or until `nodes` is `stop_at`."""
     work = search.work[0]
     while not work.finished and work.nodes < stop_at:
         depth = work.depth
         if depth < 0:
             cutoff = min(work.goal, work.upper, work.lower + _ROOT_STEP)
-            enter(search, orders, cutoff, work.lower, work.upper, work.relaxation_open == 1 and not work.greedy)
+            enter(search, orders, cutoff, work.lower, work.upper, work.relaxation_open == 1 and work.task == PROVE)
             continue
         child = work.ready[depth]
         if child < work.stop[depth]:
@@ -174,7 +192,7 @@ def run(search: Search, orders: Floats, stop_at: int) -> None:
         upper = min(work.node_upper[depth], children_upper)
         lower = _meet(max(work.node_lower[depth], children_lower), upper)
         work.node_lower[depth], work.node_upper[depth] = lower, upper
-        if upper < math.inf if work.greedy else lower == upper or lower >= work.cutoff[depth] - EPSILON:
+        if lower >= min(upper, work.cutoff[depth] - EPSILON) if work.task == PROVE else upper < math.inf:
             _leave(search, lower, upper)
         elif depth + 1 == MAX_DEPTH or work.stop[depth] + work.count + work.stacks > MAX_CHILDREN:
             work.finished = True
@@ -185,7 +203,7 @@ def run(search: Search, orders: Floats, stop_at: int) -> None:
             )
             work.current[depth] = child
             follow(work, orders, work.move[child])
-            relax = work.child_open[child] == 1 and not work.greedy
+            relax = work.child_open[child] == 1 and work.task == PROVE
             enter(search, orders, cutoff, work.child_lower[child], work.child_upper[child], relax)
 
 

@@ -86,7 +86,7 @@ def _group_charge(work: Work, source: int, bottom: int, top: int, free: int) -> 
     work.least[size] = 0.0
     for index in range(size - 1, -1, -1):
         work.least[index] = work.least[index + 1] + _charge(highest, work.blocker[index], free)
-    return total + (work.least[0] if size < 2 else _best_placement(work, size, spots, free))  # type: ignore[no-any-return]
+    return total + (work.least[0] if size < 2 else _best_placement(work, size, spots, free))
 
 
 @inline

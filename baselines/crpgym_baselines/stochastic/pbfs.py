@@ -8,7 +8,7 @@ from crpgym.kernels.rng import seeded
 from crpgym.models import Problem
 from crpgym.observations import blocking_bounds
 from crpgym.solution import Solution, Status
-from crpgym.states import blank_like
+from crpgym.states import take
 from crpgym_baselines.limits import Limits
 from crpgym_baselines.stochastic.bounds import first_bound, new_removals
 from crpgym_baselines.stochastic.pbfs_kernels import BOUND_EFFORT, FRAME, PROGRESS, RUNNING, SOLVED, Tree, grow
@@ -37,9 +37,7 @@ def _new_tree(start: Bays, megabytes: float, bound: int, seed: int) -> Tree:
     """Half of `megabytes` for the path, and half for the children along it."""
     room = int(megabytes * 2**19)
     depth = min(2 * int(start.status[0, COUNT]), room // sum(array.nbytes for array in start[:-1])) + 3
-    bays, progress = blank_like(start, depth), np.zeros(1, PROGRESS)
-    for source, target in zip(start[:-1], bays[:-1], strict=True):
-        target[0] = source[0]
+    bays, progress = take(start, [0] * depth), np.zeros(1, PROGRESS)
     progress["depth"] = -1
     children = min(room // 16, _MAX_STORED_CHILDREN)
     codes, bounds, removals = np.empty(children, np.int64), np.empty(children), new_removals(start, bound)

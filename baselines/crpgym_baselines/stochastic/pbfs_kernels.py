@@ -78,14 +78,14 @@ def _sift_down(tree: Tree, first: int, stop: int, slot: int) -> None:
 @inner
 def _deliver(bay: Bay, code: int, blockers: int) -> bool:
     """Relocate the blockers to the stacks that the digits of `code` name and retrieve the target, if they fit."""
-    source = np.int64(bay.status[SOURCE])
+    source: int = np.int64(bay.status[SOURCE])  # type: ignore[assignment]
     for _ in range(blockers):
         code, stack = divmod(code, len(bay.heights) - 1)
         stack += stack >= source
-        if not accepts(bay, source, stack):  # type: ignore[arg-type]
+        if not accepts(bay, source, stack):
             return False
-        relocate(bay, source, stack)  # type: ignore[arg-type]
-    retrieve(bay, source)  # type: ignore[arg-type]
+        relocate(bay, source, stack)
+    retrieve(bay, source)
     bay.status[SOURCE] = NO_STACK
     return True
 

@@ -9,7 +9,7 @@
 Values are expected relocations from the bay on. A bay may be padded, may wait for a decision or a revelation, and is
 left as it is. A bay of the batch model is solved as such, any other as online: a pre-processing bay gets the value of
 stopping now. A node is one position looked up or bounded, and takes about a microsecond. A value is proved when its
-bounds are equal. An unproved upper bound is valid but may be crude.
+bounds are equal. Until then the lower bound is usually close, and the upper one valid but crude.
 """
 
 import math
@@ -19,7 +19,7 @@ import numpy as np
 from crpgym.kernels.arrays import Bools, Floats, Int64s
 from crpgym.kernels.bay import SOURCE, Bay, Bays, accepts, bay_at, expected_blockers, relocate
 from crpgym.kernels.jit import inner, kernel
-from crpgym_baselines.stochastic.engine import EPSILON, best_relocation, enter, evaluate, root_bounds, run
+from crpgym_baselines.stochastic.engine import EPSILON, PROVE, best_relocation, enter, evaluate, root_bounds, run
 from crpgym_baselines.stochastic.position import load
 from crpgym_baselines.stochastic.table import clear
 from crpgym_baselines.stochastic.workspace import Search, new_search
@@ -38,8 +38,8 @@ def begin(search: Search, bay: Bay, cutoff: float) -> None:
     work.blocking = expected_blockers(bay)
     # No target has more than tiers - 1 blockers, and from `stacks` containers on each moves at most once.
     work.ceiling = max(work.count - work.stacks, 0) * (work.tiers - 1) + work.stacks
-    work.depth, work.greedy, work.goal = -1, False, cutoff - work.blocking
-    work.lower, work.upper, work.relaxation_open = evaluate(search, work.greedy)
+    work.depth, work.task, work.goal = -1, PROVE, cutoff - work.blocking
+    work.lower, work.upper, work.relaxation_open = evaluate(search, np.int64(0))  # type: ignore[arg-type]
     work.finished = work.lower == work.upper or work.lower >= work.goal - EPSILON
 
 
@@ -92,15 +92,15 @@ def _answer(search: Search, bays: Bays, query: int, nodes: int, lower: Floats, u
         index, stack = (query, 0) if len(choices) else divmod(query, stacks)
         bay = bay_at(bays, index)
         if work.query_stop == 0:
-            source = np.int64(bay.status[SOURCE])
+            source: int = np.int64(bay.status[SOURCE])  # type: ignore[assignment]
             if len(choices):
                 if work.fresh:
                     clear(search)
                 begin_choice(search, bay)
-            elif accepts(bay, source, stack):  # type: ignore[arg-type]
-                relocate(bay, source, stack)  # type: ignore[arg-type]
+            elif accepts(bay, source, stack):
+                relocate(bay, source, stack)
                 begin(search, bay, math.inf)
-                relocate(bay, stack, source)  # type: ignore[arg-type]
+                relocate(bay, stack, source)
             else:
                 query += 1
                 continue

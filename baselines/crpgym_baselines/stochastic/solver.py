@@ -18,7 +18,7 @@ from crpgym.solution import Solution
 from crpgym.states import take
 from crpgym_baselines.limits import Deadline, Limits
 from crpgym_baselines.oracle import Oracle
-from crpgym_baselines.stochastic.engine import best_relocation
+from crpgym_baselines.stochastic.engine import FIRST, GREEDY, PROVE, best_relocation
 from crpgym_baselines.stochastic.search import (
     Search,
     begin,
@@ -31,11 +31,11 @@ from crpgym_baselines.stochastic.search import (
 )
 
 _SLICE_SECONDS = 0.004
-PROOF_SHARE = 0.85  # of the time limit; the rest is for an upper bound
+PROOF_SHARE = 0.8  # of the time limit; the rest is for an upper bound
 _QUICK_NODES = 50_000
 _QUICK_SLOTS_PER_SECOND = 1_000_000
 _LOOKAHEAD_MEGABYTES = 256
-_PROVE, _GREEDY, _CHOOSE = range(3)
+_CHOOSE = -1  # in place of a task: prove the root's best relocation
 
 
 @kernel
@@ -44,7 +44,7 @@ def _start(search: Search, bays: Bays, task: int, cutoff: float) -> None:
         begin_choice(search, bay_at(bays, 0))
     else:
         begin(search, bay_at(bays, 0), cutoff)
-        search.work[0].greedy = task == _GREEDY
+        search.work[0].task = task
 
 
 @kernel
@@ -72,13 +72,17 @@ def _work_until(search: Search, bay: Bays, deadline: Deadline, seconds: float) -
 
 def start_proof(search: Search, bay: Bays, cutoff: float = math.inf) -> None:
     """Make one bay the root, for `resume`."""
-    _start(search, bay, _PROVE, cutoff)
+    _start(search, bay, PROVE, cutoff)
 
 
 def greedy_bound(search: Search, bay: Bays, deadline: Deadline) -> float:
-    """The exact cost of always taking the relocation of least lower bound or, if time is up first, a crude bound."""
-    _start(search, bay, _GREEDY, math.inf)
-    return _work_until(search, bay, deadline, deadline.seconds)[1]
+    """The exact cost of a good policy or, if time is up before that is known, a crude upper bound."""
+    for task, spared in ((GREEDY, 0.5), (FIRST, 0.0)):
+        _start(search, bay, task, math.inf)
+        upper = _work_until(search, bay, deadline, deadline.elapsed() + (1 - spared) * deadline.remaining())[1]
+        if search.work["upper"][0] < math.inf:
+            break
+    return upper
 
 
 def bound_bay(search: Search, bay: Bays, deadline: Deadline, cutoff: float = math.inf) -> tuple[float, float]:
@@ -161,7 +165,7 @@ class Optimal(Oracle):
 
     def q_bounds(self, bays: Bays) -> tuple[Floats, Floats]:
         lower, upper = q_bounds(self._search, bays, self._quick_nodes(bays) // bays.heights.shape[1])
-        left = (lower < upper).any(axis=1)
+        left = np.flatnonzero((lower < upper).any(axis=1))
         lower[left], upper[left] = super().q_bounds(take(bays, left))
         return lower, upper
 

@@ -81,7 +81,7 @@ def insert(search: Search) -> int:
                 index = other
             other = _next(search, other)
     entry = entries[index]
-    entry.key, entry.check, entry.worth, entry.open = key, check, 0, True
+    entry.key, entry.check, entry.worth, entry.stage = key, check, 0, 0
     entry.lower, entry.upper, entry.relaxed = 0.0, math.inf, 0.0
     return index
 

@@ -45,7 +45,7 @@ WORK = np.dtype(
         # The table; see table.py.
         *_fields(np.int64, (), "entries buckets round"),
         # The path from the root, and the children of each node on it; see engine.py.
-        *_fields(np.int64, (), "depth nodes greedy finished relaxation_open query_stop fresh"),
+        *_fields(np.int64, (), "depth nodes task finished relaxation_open query_stop fresh"),
         *_fields(np.float64, (), "blocking ceiling goal lower upper"),
         *_fields(np.int64, MAX_DEPTH, "first stop ready current started relaxed"),
         *_fields(np.int64, (MAX_DEPTH, 6), "mark"),
@@ -63,7 +63,7 @@ ENTRY = np.dtype(
         ("lower", np.float64),
         ("upper", np.float64),
         ("relaxed", np.float64),  # a lower bound in the relaxed game,
-        ("open", np.int16),  # and whether more search could raise it
+        ("stage", np.int16),  # and how far that is worked out; see engine.py
         ("worth", np.int16),  # the nodes spent on it
         ("next", np.int32),
     ],
