@@ -6,4 +6,10 @@ _POLICIES = {"optimal": f"{_PACKAGE}.solver:Optimal", "lookahead": f"{_PACKAGE}.
 
 METHODS = {"online": _METHODS, "batch": _METHODS}
 POLICIES = {"online": _POLICIES, "batch": _POLICIES}
-EXPERIMENTS: dict[str, str] = {}
+EXPERIMENTS = {
+    "galle-1": f"{_PACKAGE}.experiments:small_batches",
+    "galle-2": f"{_PACKAGE}.experiments:larger_batches",
+    "galle-3": f"{_PACKAGE}.experiments:online",
+    "galle-4": f"{_PACKAGE}.experiments:single_window",
+    "galle-batch-vs-online": f"{_PACKAGE}.experiments:batch_against_online",
+}
