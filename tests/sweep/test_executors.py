@@ -2,6 +2,8 @@ import itertools
 import os
 import signal
 import socket
+import subprocess
+import sys
 import time
 
 import pytest
@@ -119,3 +121,14 @@ def test_bad_options(monkeypatch):
         for address in (f"tcp://127.0.0.1:{deaf.getsockname()[1]}", ""):
             with pytest.raises(CrpgymError, match="no Dask scheduler answers"):
                 open_executor(scheduler=address)
+
+
+def test_workers_end_with_a_killed_parent():
+    script = (
+        "import time; from crpgym.sweep.executors import open_executor\n"
+        "list(open_executor(2).map(lambda _: print('busy', flush=True) or time.sleep(600), [1]))"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], stderr=subprocess.PIPE) as parent:
+        assert parent.stderr.readline() == b"busy\n"
+        parent.kill()
+        parent.communicate(timeout=60)  # the pipe stays open for as long as the worker lives
