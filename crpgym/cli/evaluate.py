@@ -4,9 +4,10 @@ import typer
 
 from crpgym.cli import options as o
 from crpgym.cli.inputs import DateOrder, Encoding, Inputs, Width
-from crpgym.cli.output import print_table, printable, stdout
+from crpgym.cli.output import print_table, stdout
 from crpgym.cli.sweeping import Out, Pages, Scheduler, Workers, run_sweep, seconds_or_none
 from crpgym.report.tally import Tally, leaderboard
+from crpgym.text import printable
 
 
 def evaluate(

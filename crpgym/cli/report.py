@@ -11,7 +11,9 @@ _EXPORTS = {".csv": Table.to_csv, ".md": Table.to_markdown, ".tex": Table.to_lat
 
 
 def report(
-    paths: Annotated[list[Path], typer.Argument(metavar="RESULTS...", help="Results files and training logs.")],
+    paths: Annotated[
+        list[Path], typer.Argument(metavar="RESULTS...", help="Results files, training logs, or their folders.")
+    ],
     out: Annotated[
         list[Path] | None,
         typer.Option(help="A .html, .csv, .md or .tex file; may be repeated. By default, report.html."),

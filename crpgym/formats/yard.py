@@ -11,7 +11,7 @@ from crpgym.formats import sheet
 from crpgym.formats.source import Source, natural_key, whole_number
 from crpgym.formats.windows import ranks, window_values
 from crpgym.instance import MAX_STACKS, MAX_TIERS, Instance
-from crpgym.text import guard_formula
+from crpgym.text import guard_formula, printable
 
 _MISSING = re.compile(r"[-–?]*|n/a|nan?|null|none|-?inf(inity)?|#[a-z/0]+[!?]|#n/a", re.IGNORECASE)
 
@@ -143,6 +143,11 @@ def _tiers(source: Source, header: sheet.Header, bay: Bay, stacks: Sequence[Sequ
     return tiers
 
 
+def _id_cell(name: str) -> str:
+    """An id, with the characters spelled out that would end its row or make the file binary."""
+    return guard_formula(re.sub(r"[\0\r\x85\u2028\u2029]", lambda match: printable(match[0]), name))
+
+
 def _is_bay_name(name: str) -> bool:
     return bool(re.fullmatch(r"(?!total|sum)\w[\w.-]*", name, re.IGNORECASE)) and not _MISSING.fullmatch(name)
 
@@ -164,6 +169,6 @@ def dumps(instances: Sequence[Instance], delimiter: str) -> str:
             if not stack:
                 writer.writerow(place)
             for tier, window in enumerate(stack):
-                own = guard_formula(instance.ids[index][tier]) if instance.ids else ""
+                own = _id_cell(instance.ids[index][tier]) if instance.ids else ""
                 writer.writerow(place | {"tier": tier + 1, "window": window, "container_id": own})
     return text.getvalue()

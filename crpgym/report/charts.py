@@ -60,7 +60,7 @@ def cost_against_time(comparison: Comparison) -> bytes:
         for index, tally in enumerate(tallies):
             if tally.microseconds:
                 cost = 100 * (tally.gap or 0) if relative else tally.value
-                axes.plot([tally.microseconds], [cost], **_look(index) | {"markersize": 9})
+                axes.plot([tally.microseconds], [cost], **_look(index, markersize=9))
         axes.set(xscale="log", xlabel="µs a decision", ylabel="mean cost")
         low, high = axes.get_xlim()
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
@@ -77,7 +77,7 @@ def learning_curves(runs: Mapping[str, Sequence[Record]]) -> bytes:
         for axes, measure in zip(panels, ("steps", "seconds"), strict=True):
             for index, points in enumerate(runs.values()):
                 curve = sorted((point[measure], 100 * point["gap"]) for point in points if point.get("gap") is not None)
-                look = _look(index) | {"markevery": max(1, len(curve) // 10)}
+                look = _look(index, markevery=max(1, len(curve) // 10))
                 axes.plot([spent for spent, _ in curve], [gap for _, gap in curve], **look)
             axes.set_xlabel(f"training {measure}")
             axes.xaxis.set_major_formatter(EngFormatter(sep="") if measure == "steps" else "{x:g}")
@@ -85,8 +85,9 @@ def learning_curves(runs: Mapping[str, Sequence[Record]]) -> bytes:
     return svg.getvalue()
 
 
-def _look(index: int) -> dict[str, Any]:
-    return {"color": _COLOURS[index % len(_COLOURS)], "marker": _MARKERS[index % len(_MARKERS)], "markersize": 5}
+def _look(index: int, **more: int) -> dict[str, Any]:
+    colour, marker = _COLOURS[index % len(_COLOURS)], _MARKERS[index % len(_MARKERS)]
+    return {"color": colour, "marker": marker, "markersize": 5, **more}
 
 
 def _gap_axis(axes: Axes, label: str = _GAP) -> None:

@@ -60,10 +60,10 @@ def load(paths: Sequence[Path]) -> Results:
     """Records of different settings are kept apart. Of two for the same work, the later one counts."""
     sections: dict[str, Section] = {}
     series: dict[str, Series] = {}
-    curves: dict[str, dict[str, list[Record]]] = {}
-    for record in (record for path in paths for record in _records(path)):
+    logs: dict[tuple[str, str, Path], list[Record]] = {}
+    for path, record in ((path, record) for path in _files(paths) for record in _records(path)):
         if record["format"] == CURVE:
-            curves.setdefault(record["model"], {}).setdefault(record["run"], []).append(record)
+            logs.setdefault((record["model"], record["run"], path), []).append(record)
             continue
         settings = record.pop("settings") | {"crpgym": record.get("crpgym")}
         for name in ("explain", "oracle"):  # they only add fields to a record
@@ -79,7 +79,16 @@ def load(paths: Sequence[Path]) -> Results:
         _share_optima(section)
         _tell_apart(section.policies)
         _tell_apart(section.methods)
+    curves: dict[str, dict[str, list[Record]]] = {}
+    for (model, run, path), points in logs.items():
+        unique = sum(other[:2] == (model, run) for other in logs) == 1
+        curves.setdefault(model, {})[run if unique else f"{run} ({path})"] = points
     return Results(list(sections.values()), curves)
+
+
+def _files(paths: Sequence[Path]) -> list[Path]:
+    """A folder, such as a training run's, stands for its .jsonl files."""
+    return list(dict.fromkeys(file for path in paths for file in sorted(path.glob("*.jsonl")) or [path]))
 
 
 def _records(path: Path) -> Iterator[Record]:

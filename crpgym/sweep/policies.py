@@ -27,7 +27,7 @@ class PolicySource:
     model: str
     options: str  # as JSON, so that a source can be a key
     hash: str | None = None  # of its file, so that a retrained or edited policy is not taken for the old one
-    checkpoint: bytes | None = None
+    checkpoint: tuple[tuple[str, bytes], ...] = ()  # its files' names and contents
     pickled: bytes | None = None
 
     @classmethod
@@ -35,12 +35,12 @@ class PolicySource:
         """The source of a name, a checkpoint or module:object. Raises unless a policy can be made from it."""
         source = cls(name, model, json.dumps(options, sort_keys=True))
         source.make()
-        if name in plugins.policy_targets(model) or os.path.isdir(name):
+        if name in plugins.policy_targets(model):
             return source
-        if os.path.isfile(name):
-            # Read once: training may replace the file while the sweep runs.
-            content = Path(name).read_bytes()
-            return replace(source, hash=_hash(content), checkpoint=content)
+        if os.path.exists(name):
+            # Read once: training may replace the files while the sweep runs.
+            files = tuple((file.name, file.read_bytes()) for file in _checkpoint_files(Path(name)))
+            return replace(source, hash=_hash(b"".join(content for _, content in files)), checkpoint=files)
         file = getattr(sys.modules[name.partition(":")[0]], "__file__", None)
         code = Path(file).read_bytes() if file and os.path.isfile(file) else b""
         return replace(source, hash=_hash(code), pickled=_pickled(name) if remote else None)
@@ -56,11 +56,11 @@ class PolicySource:
 
     def make(self) -> Policy:
         options = json.loads(self.options)
-        if self.checkpoint is not None:
+        if self.checkpoint:
             with tempfile.TemporaryDirectory() as folder:
-                copy = Path(folder, f"checkpoint{Path(self.name).suffix}")
-                copy.write_bytes(self.checkpoint)
-                policy = make_policy(copy, self.model, **options)
+                for file, content in self.checkpoint:
+                    Path(folder, file).write_bytes(content)
+                policy = make_policy(Path(folder, self.checkpoint[0][0]), self.model, **options)
         else:
             policy = make_policy(pickle.loads(self.pickled) if self.pickled else self.name, self.model, **options)
         policy.name = self.name
@@ -71,6 +71,13 @@ class PolicySource:
 def load(source: PolicySource) -> Policy:
     """The policy, made once in each process."""
     return source.make()
+
+
+def _checkpoint_files(path: Path) -> list[Path]:
+    """Our checkpoints are a pair of files, named by either or by their run's folder. Others are one file."""
+    pair = (".safetensors", ".json")
+    named = path / "policy.json" if path.is_dir() else path
+    return [named.with_suffix(suffix) for suffix in pair] if named.suffix in pair else [path]
 
 
 def _hash(content: bytes) -> str:

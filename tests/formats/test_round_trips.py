@@ -64,6 +64,11 @@ def test_a_conventional_bay_is_written_as_plain_caserta(tmp_path):
     assert (tmp_path / "bay.dat").read_text() == "2 4\n2 1 4\n2 3 2\n"
 
 
+def test_control_characters_in_ids_do_not_break_a_table(tmp_path):
+    write(Instance([[1, 2]], 2, ids=[["a\0", "b\rc"]]), tmp_path / "bay.csv")
+    assert read(tmp_path / "bay.csv")[0].ids == ((r"a\x00", r"b\rc"),)
+
+
 def test_names_are_neither_formulas_nor_paths(tmp_path):
     bays = [Instance([[1, 2]], 2, name, ids=[["=cmd()", "@x"]]) for name in ("=2+2", "../up")]
     write(bays, tmp_path / "yard.csv")

@@ -81,6 +81,11 @@ def test_other_settings_and_other_instances_are_not_mixed(records, tmp_path):
     assert other.title == "Leaderboard: online model, merge_windows 2"
 
 
+def test_two_runs_of_one_name_stay_two_curves(results, tmp_path):
+    shutil.copy(results[1], tmp_path)
+    assert [len(points) for points in load([results[1], tmp_path, tmp_path]).curves["online"].values()] == [5, 5]
+
+
 def test_exports(results, tmp_path):
     run("report", *results, *(f"--out={tmp_path}/report.{suffix}" for suffix in ("csv", "md", "tex")))
     with open(tmp_path / "report.csv", newline="", encoding="utf-8") as file:

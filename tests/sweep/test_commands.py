@@ -1,7 +1,7 @@
 """solve, evaluate and benchmark: nothing is lost, and every executor gives the same records."""
 
 import json
-import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -135,20 +135,23 @@ def test_an_edited_policy_is_not_taken_for_the_old_one(run, folder):
     assert "10 computed, 0 already" in run(*EVALUATE, "--out", "out.jsonl")[1][-1]
 
 
-def test_a_checkpoint_travels_as_its_content(folder, monkeypatch):
-    def load(path, model):
-        policy = policies.make_policy("em", model)
-        with open(path, "rb") as file:
-            policy.weights = file.read()
-        return policy
+@pytest.mark.parametrize("name", ["run", "run/policy.safetensors"])
+def test_a_checkpoint_travels_as_its_content(folder, name):
+    pytest.importorskip("torch")
+    from crpgym_agents.checkpoint import save
+    from crpgym_agents.network import Architecture, StackNetwork
+    from crpgym_agents.player import NetworkPolicy
 
-    monkeypatch.setattr("crpgym.plugins.service", lambda name: load)
-    (folder / "agent.bin").write_bytes(b"first")
-    source = policies.PolicySource.find("agent.bin", "online", {})
-    (folder / "agent.bin").write_bytes(b"second")
-    assert policies.PolicySource.find("agent.bin", "online", {}).settings() != source.settings()
-    os.remove("agent.bin")
-    assert (source.make().weights, source.make().name) == (b"first", "agent.bin")
+    sources = []
+    for _ in range(2):
+        network = StackNetwork(Architecture())
+        save(NetworkPolicy(network, "online"), "run")
+        sources.append(policies.PolicySource.find(name, "online", {}))
+    shutil.rmtree("run")
+    assert sources[0].settings() != sources[1].settings()
+    made = sources[1].make()
+    assert made.name == name
+    assert all(one.equal(other) for one, other in zip(made.network.parameters(), network.parameters(), strict=True))
 
 
 def test_benchmark_adds_only_the_policies_that_are_missing(run, folder):

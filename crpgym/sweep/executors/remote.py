@@ -42,4 +42,4 @@ def unpack(outcome: bytes) -> Done | Failed:
 
 
 def killed_its_workers() -> Failed:
-    return Failed(CrpgymError("every worker that took it died, perhaps out of memory: lower --memory-limit"))
+    return Failed(CrpgymError("every worker that took it died, perhaps out of memory: use fewer workers"))
