@@ -61,7 +61,7 @@ def load(paths: Sequence[Path]) -> Results:
     sections: dict[str, Section] = {}
     series: dict[str, Series] = {}
     logs: dict[tuple[str, str, Path], list[Record]] = {}
-    for path, record in ((path, record) for path in _files(paths) for record in _records(path)):
+    for path, record in ((file, record) for file in _files(paths) for record in _records(file)):
         if record["format"] == CURVE:
             logs.setdefault((record["model"], record["run"], path), []).append(record)
             continue
