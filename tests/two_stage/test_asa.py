@@ -6,14 +6,15 @@ import numpy as np
 import pytest
 
 import crpgym
-from crpgym import CrpgymError
+from crpgym import CrpgymError, Instance
 from crpgym.observations import action_masks
-from crpgym.states import pad
+from crpgym.states import pad, take
 from crpgym_baselines import solve
 from crpgym_baselines.limits import Limits
 from crpgym_baselines.two_stage import methods, refiners
 from crpgym_baselines.two_stage.asa import error_bound, sample_size
 from crpgym_baselines.two_stage.policies import Asa, Myopic, Optimal, estimate_q
+from naive import NaiveGame
 from naive_bays import as_bay, decision_states, plan_value, two_stage_games
 
 
@@ -86,6 +87,22 @@ def test_estimated_q_values_are_close_to_the_exact_ones():
     np.testing.assert_allclose(estimated, exact, atol=0.1)
     with pytest.raises(CrpgymError, match="limit"):
         estimate_q(bays, limits=Limits(0))
+
+
+@pytest.mark.parametrize("revealed", [False, True])
+def test_a_batch_may_lie_wholly_in_one_stage(revealed):
+    instances = [Instance([[4, 1, 5], [2, 6], [3]], 3), Instance([[1, 4], [5, 2], [3], [6]], 2)]
+    games = [
+        NaiveGame(one.stacks, one.tiers, "two-stage", known=6 if revealed else 3, reveal_after=3) for one in instances
+    ]
+    bays = pad([as_bay(game, *game.start()) for game in games])
+    exact = Optimal().exact_q(bays)
+    assert exact.min(axis=1) == pytest.approx([game.optimum() for game in games])
+    np.testing.assert_allclose(estimate_q(bays, scenarios=2000), exact, atol=0.1)
+    for policy in (Optimal(), Asa()):
+        actions = policy.decide(bays, action_masks(bays), np.zeros((2, 0), np.int16))
+        assert exact[[0, 1], actions] == pytest.approx(exact.min(axis=1))
+    assert estimate_q(take(bays, slice(0))).shape == (0, 4)
 
 
 @pytest.mark.parametrize("listed", [False, True])

@@ -110,7 +110,7 @@ def ratio(data: Path | None, quick: bool) -> list[Table]:
         "H − blockers",
         f"with {TIERS + HEIGHT} tiers",
     ]
-    return [Table("Borjian et al., Figure 6: the asymptotic ratio", columns, rows, notes)]  # type: ignore[arg-type]
+    return [Table("Borjian et al., Figure 6: the asymptotic ratio", columns, rows, notes)]
 
 
 def _random_bays(count: int, stacks: int) -> Int16s:

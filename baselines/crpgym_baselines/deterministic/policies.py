@@ -13,6 +13,7 @@ from crpgym.kernels.bay import NO_LABEL, SOURCE, Bays
 from crpgym.models import Problem
 from crpgym.observations import action_masks
 from crpgym.policy import Policy
+from crpgym.states import take
 from crpgym_baselines.deterministic.deepening import EVERY_MOVE, FIRST_DESTINATION, LEAST, MOST, Branching
 from crpgym_baselines.deterministic.solver import Solver, by_shape, warm_up
 from crpgym_baselines.limits import Limits
@@ -119,13 +120,12 @@ def solve_bays(bays: Bays, limits: Limits, branching: Branching = EVERY_MOVE) ->
 def bound_moves(bays: Bays, limits: Limits) -> tuple[Floats, Floats]:
     """Bounds [n, stacks] on the Q-values of padded bays whose whole order is known, with `limits` for each bay."""
     warm_up()
-    masks = action_masks(bays)
-    lower, upper = np.full((2, *masks.shape), np.inf)
+    lower, upper = np.full((2, *bays.heights.shape), np.inf)
     for index, labels in by_shape(bays):
         _, stacks, tiers = labels.shape
         solver, step = Solver(stacks, tiers, limits.megabytes), max(1, _CHILD_SLOTS // labels[0].size)
         share = Limits(limits.seconds and limits.seconds / (stacks - 1), limits.megabytes, limits.cpu_time)
-        moves = np.argwhere(masks[index])
+        moves = np.argwhere(action_masks(take(bays, index)))
         for start in range(0, len(moves), step):
             parents, destinations = moves[start : start + step].T
             children, rows, owners = labels[parents], np.arange(len(parents)), index[parents]

@@ -41,7 +41,7 @@ class Play(NamedTuple):
 def empty_play(stacks: int, tiers: int) -> Play:
     slots, numbers = (stacks, tiers + 1), MAX_CONTAINERS + 1
     shapes = [(stacks, tiers), slots, slots, stacks, stacks, numbers, numbers, (numbers * tiers, 6), 3]
-    return Play._make(np.zeros(shape, np.int64) for shape in shapes)  # type: ignore[call-overload]
+    return Play._make(np.zeros(shape, np.int64) for shape in shapes)
 
 
 @inline
@@ -99,7 +99,7 @@ def _next_preference(play: Play, order: Int64s, source: int, container: int, aft
         seen_empty |= height == 0
         below = play.below[stack, height]
         # Known containers are numbered in order, so the lowest bit is the stack's minimum.
-        lowest = np.float64(below & -below).view(np.int64) >> 52 & 63 if height else 63
+        lowest = int(np.float64(below & -below).view(np.int64)) >> 52 & 63 if height else 63
         if below & order[BEFORE, container]:
             preference = _BAD + (63 - lowest << 10)
         elif below & ~order[AFTER, container]:

@@ -82,7 +82,8 @@ class ScenarioSolver:
             return np.zeros(len(block), np.int32)
         results = self.solver.solve(names[None], self._deadline, block)
         proved = results[results[:, LEAST] == results[:, MOST]]
-        return proved[:, LEAST] - proved[:, BLOCKERS]
+        excesses: Int32s = proved[:, LEAST] - proved[:, BLOCKERS]
+        return excesses
 
     def all_excesses(self, node: Node, block: Int16s) -> Int32s:
         excesses = self.excesses(node, block)
