@@ -24,14 +24,15 @@ from crpgym.sweep.store import Record, Store
 from crpgym_baselines import solve
 
 WORKERS = 2
+TIERS = 8
 HARD_SECONDS = (0.1, 0.8)
 JOB = Solve("online", "search")
 
 
 def hard_bays(seconds: float) -> list[Instance]:
-    """Bays of 6 tiers whose proofs take about `seconds` in all. Half as long goes into finding them; they repeat."""
+    """Bays whose proofs take about `seconds` in all. Half as long goes into finding them; they repeat."""
     found, work = [], 0.0
-    candidates = crpgym.generate(2000, seed=1, stacks=(7, 10), tiers=6, fill=0.67)
+    candidates = crpgym.generate(2000, seed=1, stacks=(7, 9), tiers=TIERS, fill=0.67)
     solve(candidates[0], time_limit=0)
     end = time.monotonic() + seconds / 2
     for bay in candidates:
@@ -42,7 +43,7 @@ def hard_bays(seconds: float) -> list[Instance]:
         if found and time.monotonic() > end:
             break
     count = math.ceil(len(found) * seconds / work)
-    return [Instance(found[n % len(found)].stacks, 6, f"hard-{n}") for n in range(count)]
+    return [Instance(found[n % len(found)].stacks, TIERS, f"hard-{n}") for n in range(count)]
 
 
 @contextmanager
