@@ -111,7 +111,7 @@ def lookahead(data: Path, bays: list[Instance]) -> Table:
     """Exact costs. The large bays are generated, and their gaps are to the solver's lower bounds."""
     sets = {
         "public, 6 tiers, 67%": [bay for bay in bays if bay.tiers == 6 and bay.name.startswith("T28")][::2],
-        "12 stacks, 7 tiers, 75%": generate(10, seed=1, stacks=12, tiers=7, fill=0.75, windows=(1, 2)),
+        "12 stacks, 7 tiers, 75%": generate(20, seed=1, stacks=12, tiers=7, fill=0.75, windows=(1, 2)),
     }
     policies: dict[str, str | Policy] = {"em": "em"}
     policies |= {f"lookahead {budget}": Lookahead("online", budget) for budget in (100, 1000)}

@@ -10,6 +10,7 @@ from crpgym.kernels.bay import SOURCE
 from crpgym.models import make_problem
 from crpgym.states import pad
 from crpgym_baselines.solving import solve
+from crpgym_baselines.stochastic.engine import FIRST, GREEDY
 from crpgym_baselines.stochastic.search import best_actions, new_search, q_bounds, resume
 from crpgym_baselines.stochastic.solver import Lookahead, Optimal, start_proof
 from naive import NaiveGame, random_orders, random_stacks
@@ -186,3 +187,30 @@ def test_lookahead_depends_on_the_bay_alone():
     q_bounds(search, bays, 10**6)
     assert not proved.all()
     np.testing.assert_array_equal(best_actions(search, bays, 6, fresh=True)[0], first)
+
+
+def test_lookahead_beats_em():
+    bays = crpgym.generate(20, seed=12, stacks=6, tiers=6, fill=0.67)
+    report = crpgym.evaluate(Lookahead(node_budget=200), bays)
+    assert 0 <= report.gap < crpgym.evaluate("em", bays).gap
+
+
+def test_one_window_is_brute_force():
+    for heights in [(3, 3, 1), (3, 2, 2), (4, 2, 0), (2, 2, 2, 1)]:
+        bay, tiers = [[1] * height for height in heights], max(heights)
+        assert solve(Instance(bay, tiers)).value == pytest.approx(NaiveGame(bay, tiers, "online").optimum(), abs=1e-9)
+
+
+@pytest.mark.parametrize("task", [GREEDY, FIRST])
+def test_upper_bounds_are_costs_of_policies(task):
+    for instance in crpgym.generate(20, seed=13, stacks=5, tiers=5, fill=0.67):
+        search, start = new_search(8), make_problem(instance, "online").start
+        optimum = solve(instance).value
+        start_proof(search, start)
+        search.work["task"] = task
+        lower, upper = resume(search, start.orders, 10**9)
+        assert lower - 1e-9 <= optimum <= upper + 1e-9
+        assert upper <= 1.5 * optimum
+        # What the pass left in the table does not mislead a proof.
+        start_proof(search, start)
+        assert resume(search, start.orders, 10**9) == pytest.approx((optimum, optimum), abs=1e-9)

@@ -111,6 +111,7 @@ def _leave(search: Search, lower: float, upper: float) -> None:
     if depth:
         restore(work, depth - 1)
         child = work.current[depth - 1]
+        work.child_nodes[child] += work.nodes - work.started[depth]
         upper = work.child_upper[child] if relaxation else upper
         work.child_lower[child] = _meet(max(work.child_lower[child], lower), upper)
         work.child_upper[child], work.child_open[child] = upper, still_open
@@ -186,6 +187,7 @@ def run(search: Search, orders: Floats, stop_at: int) -> None:
                 search, work.relaxed[depth]
             )
             restore(work, depth)
+            work.child_nodes[child] = 0
             work.ready[depth] += 1
             continue
         children_lower, children_upper = _back_up(work, depth)
@@ -225,10 +227,16 @@ def root_bounds(work: Work) -> tuple[float, float]:
 
 @inner
 def best_relocation(work: Work) -> int:
-    """The root's relocation that attains its value or, without a proof, the one of least lower bound."""
-    best, least = work.move[0], math.inf
+    """The root's relocation that attains its value or, without a proof, the one that has taken most nodes.
+
+    The search keeps the children's lower bounds level, so what tells them apart is the work that it took to raise them.
+    """
+    best, least, most_nodes, proved = work.move[0], math.inf, 0, work.lower == work.upper
     for child in range(work.ready[0]):
-        bound = work.weight[child] + (work.child_upper[child] if work.lower == work.upper else work.child_lower[child])
-        if bound < least - EPSILON:
-            best, least = work.move[child], bound
+        bound = work.weight[child] + (work.child_upper[child] if proved else work.child_lower[child])
+        nodes = 0 if proved else work.child_nodes[child]
+        if not proved and work.depth > 0 and child == work.current[0]:
+            nodes += work.nodes - work.started[1]
+        if nodes > most_nodes or (nodes == most_nodes and bound < least - EPSILON):
+            best, least, most_nodes = work.move[child], bound, nodes
     return best  # type: ignore[no-any-return]

@@ -50,7 +50,7 @@ WORK = np.dtype(
         *_fields(np.int64, MAX_DEPTH, "first stop ready current started relaxed"),
         *_fields(np.int64, (MAX_DEPTH, 6), "mark"),
         *_fields(np.float64, MAX_DEPTH, "cutoff node_lower node_upper"),
-        *_fields(np.int64, MAX_CHILDREN, "move child_open"),
+        *_fields(np.int64, MAX_CHILDREN, "move child_open child_nodes"),
         *_fields(np.float64, MAX_CHILDREN, "weight child_lower child_upper"),
     ],
     align=True,
