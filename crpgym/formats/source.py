@@ -90,7 +90,7 @@ class Source:
     def decode(self, data: bytes) -> None:
         if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
             raise self.error(None, "this is a workbook or an archive: save the sheet as CSV, or unpack it")
-        encoding = _marked_encoding(data) or self.options.encoding
+        encoding = marked_encoding(data) or self.options.encoding
         try:
             text = data.decode(encoding or "utf-8")
         except UnicodeError:
@@ -157,7 +157,7 @@ def natural_key(text: str) -> str:
     return re.sub(r"0*([0-9]+)", lambda number: f"0{chr(len(number[1]) % 256)}{number[1]}", text.casefold())
 
 
-def _marked_encoding(data: bytes) -> str | None:
+def marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding

@@ -1,5 +1,6 @@
 """Results files and training logs, sorted into what can be compared."""
 
+import io
 import json
 import logging
 from collections.abc import Iterable, Iterator, Sequence
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from crpgym.errors import CrpgymError
+from crpgym.formats.source import marked_encoding
 from crpgym.report.tally import WORST_KEPT
 from crpgym.sweep import store
 from crpgym.sweep.store import Record
@@ -95,8 +97,10 @@ def _records(path: Path) -> Iterator[Record]:
     found, damaged = 0, []
     try:
         with path.open("rb") as file:
-            for number, line in enumerate(file, 1):
-                record = store.parse_line(line)
+            # PowerShell's > writes UTF-16.
+            lines = io.TextIOWrapper(file, marked_encoding(file.peek(256)) or "utf-8", "replace")
+            for number, line in enumerate(lines, 1):
+                record = store.parse_line(line.lstrip("\ufeff"))
                 if record and record.get("format") in (store.FORMAT, CURVE):
                     found += 1
                     yield _checked(record, f"{path}, line {number}")

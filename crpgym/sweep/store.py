@@ -56,10 +56,10 @@ def identity(record: Record) -> str:
     return digest([record.get(key) for key in ("crpgym", "instance", "hash", "settings")])
 
 
-def parse_line(line: bytes) -> Record | None:
+def parse_line(line: str | bytes) -> Record | None:
     """The JSON object on a line, or None if the line is damaged."""
     try:
-        record = json.loads(line)
+        record = json.loads(line.decode("utf-8-sig") if isinstance(line, bytes) else line)
     except (ValueError, RecursionError):
         return None
     return record if isinstance(record, dict) else None

@@ -86,6 +86,12 @@ def test_two_runs_of_one_name_stay_two_curves(results, tmp_path):
     assert [len(points) for points in load([results[1], tmp_path, tmp_path]).curves["online"].values()] == [5, 5]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_results_saved_on_windows(results, tmp_path, encoding):
+    (tmp_path / "curve.jsonl").write_text(results[1].read_text(), encoding=encoding, newline="\r\n")
+    assert load([tmp_path]) == load([results[1]])
+
+
 def test_exports(results, tmp_path):
     run("report", *results, *(f"--out={tmp_path}/report.{suffix}" for suffix in ("csv", "md", "tex")))
     with open(tmp_path / "report.csv", newline="", encoding="utf-8") as file:

@@ -66,6 +66,12 @@ def test_another_kind_of_file_is_left_alone(path, text):
     assert path.read_text() == text
 
 
+def test_a_file_saved_as_utf_16_is_not_appended_to(path):
+    path.write_text(path.read_text(), encoding="utf-16")
+    with pytest.raises(CrpgymError, match="not a results file"):
+        Store(path)
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="no flock")
 def test_one_run_at_a_time(path):
     with Store(path), pytest.raises(CrpgymError, match="another run"):
