@@ -53,7 +53,7 @@ def _solve(problem: Problem, limits: Limits, method: str, bound: int, epsilon: f
     clear(search)
     state = grow(tree, search, epsilon, 0)
     deadline = limits.start()
-    for nodes in slices(deadline, PROOF_SHARE * deadline.seconds):
+    for nodes in slices(start, deadline, PROOF_SHARE * deadline.seconds):
         if (state := grow(tree, search, epsilon, nodes)) != RUNNING:
             break
     progress = tree.progress[0]

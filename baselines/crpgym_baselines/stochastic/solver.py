@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from crpgym.errors import check_integer
 from crpgym.kernels.arrays import Bools, Floats, Int16s
-from crpgym.kernels.bay import SOURCE, Bays, bay_at
+from crpgym.kernels.bay import MODEL, ONLINE, SOURCE, Bays, bay_at
 from crpgym.kernels.jit import kernel
 from crpgym.models import Problem
 from crpgym.policy import Policy
@@ -31,6 +31,7 @@ from crpgym_baselines.stochastic.search import (
 )
 
 _SLICE_SECONDS = 0.004
+_SLICE_SLOTS = 400_000  # on a large bay, a run of table hits says little about what the next nodes cost
 PROOF_SHARE = 0.8  # of the time limit; the rest is for an upper bound
 _QUICK_NODES = 50_000
 _QUICK_SLOTS_PER_SECOND = 1_000_000
@@ -52,18 +53,18 @@ def _chosen(search: Search) -> int:
     return best_relocation(search.work[0])
 
 
-def slices(deadline: Deadline, seconds: float) -> Iterator[int]:
+def slices(bay: Bays, deadline: Deadline, seconds: float) -> Iterator[int]:
     """Numbers of nodes that take a few milliseconds each, going by the last, until `seconds` have passed."""
-    nodes = 1
+    nodes, most = 1, _SLICE_SLOTS // bay.labels.size
     while (left := seconds - deadline.elapsed()) > 0:
         started = time.perf_counter()
         yield nodes
         rate = nodes / max(time.perf_counter() - started, 1e-7)
-        nodes = max(1, int(min(8 * nodes, rate * min(_SLICE_SECONDS, left))))
+        nodes = max(1, int(min(8 * nodes, most, rate * min(_SLICE_SECONDS, left))))
 
 
 def _work_until(search: Search, bay: Bays, deadline: Deadline, seconds: float) -> tuple[float, float]:
-    for nodes in slices(deadline, seconds):
+    for nodes in slices(bay, deadline, seconds):
         if search.work["finished"][0]:
             break
         resume(search, bay.orders, nodes)
@@ -77,12 +78,15 @@ def start_proof(search: Search, bay: Bays, cutoff: float = math.inf) -> None:
 
 def greedy_bound(search: Search, bay: Bays, deadline: Deadline) -> float:
     """The exact cost of a good policy or, if time is up before that is known, a crude upper bound."""
-    for task, spared in ((GREEDY, 0.5), (FIRST, 0.0)):
-        _start(search, bay, task, math.inf)
-        upper = _work_until(search, bay, deadline, deadline.elapsed() + (1 - spared) * deadline.remaining())[1]
-        if search.work["upper"][0] < math.inf:
-            break
-    return upper
+    _start(search, bay, GREEDY, math.inf)
+    upper = _work_until(search, bay, deadline, deadline.elapsed() + deadline.remaining() / 2)[1]
+    if search.work["upper"][0] < math.inf:
+        return upper
+    # An online policy is a batch policy too, and it meets far fewer states.
+    online = take(bay, [0])
+    online.status[0, MODEL] = ONLINE
+    _start(search, online, FIRST, math.inf)
+    return _work_until(search, online, deadline, deadline.seconds)[1]
 
 
 def bound_bay(search: Search, bay: Bays, deadline: Deadline, cutoff: float = math.inf) -> tuple[float, float]:
