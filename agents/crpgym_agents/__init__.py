@@ -12,14 +12,25 @@ if TYPE_CHECKING:
     from crpgym_agents.network import Architecture, StackNetwork
     from crpgym_agents.player import NetworkPolicy
     from crpgym_agents.sb3_policy import StackPolicy
+    from crpgym_agents.search import SearchingPolicy
     from crpgym_agents.vec_env import RelocationVecEnv
 
-__all__ = ["Architecture", "NetworkPolicy", "RelocationVecEnv", "StackNetwork", "StackPolicy", "load", "save"]
+__all__ = [
+    "Architecture",
+    "NetworkPolicy",
+    "RelocationVecEnv",
+    "SearchingPolicy",
+    "StackNetwork",
+    "StackPolicy",
+    "load",
+    "save",
+]
 
 _HOMES = {
     "Architecture": "network",
     "NetworkPolicy": "player",
     "RelocationVecEnv": "vec_env",
+    "SearchingPolicy": "search",
     "StackNetwork": "network",
     "StackPolicy": "sb3_policy",
     "load": "checkpoint",

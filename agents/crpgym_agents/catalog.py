@@ -3,5 +3,11 @@
 from pathlib import Path
 
 WEIGHTS = Path(__file__).with_name("weights")
-POLICIES: dict[str, dict[str, str]] = {}
 LOAD = "crpgym_agents.loading:load"
+POLICIES = {
+    weights.stem: {
+        "pretrained": "crpgym_agents.loading:pretrained",
+        "pretrained-search": "crpgym_agents.loading:pretrained_search",
+    }
+    for weights in sorted(WEIGHTS.glob("*.safetensors"))
+}

@@ -4,9 +4,22 @@ import os
 
 from crpgym.errors import import_extra
 from crpgym.policy import Policy
+from crpgym_agents.catalog import WEIGHTS
 
 
 def load(path: str | os.PathLike[str], model: str = "online", allow_pickle: bool = False) -> Policy:
     """The policy in a checkpoint. A Stable-Baselines3 zip runs code when it loads, so it needs `allow_pickle`."""
     policy: Policy = import_extra("crpgym_agents.checkpoint", "agents").load(path, model, allow_pickle)
     return policy
+
+
+def pretrained(model: str = "online") -> Policy:
+    """The shipped network, played greedily."""
+    return load(WEIGHTS / f"{model}.safetensors", model)
+
+
+def pretrained_search(model: str = "online", nodes: int | None = None) -> Policy:
+    """The shipped network, overruled wherever `nodes` of the solver's search prove an action optimal."""
+    from crpgym_agents.search import NODES, SearchingPolicy
+
+    return SearchingPolicy(pretrained(model), NODES if nodes is None else nodes)

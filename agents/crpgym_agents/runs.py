@@ -131,7 +131,7 @@ class Run:
         self.steps, self.curve, self.other_seconds = 0, list[dict[str, Any]](), 0.0
         self.extra: dict[str, Tensor] = {}  # the recipe's own state, which is saved with the rest
         self._started, self._saved = time.process_time(), time.monotonic()
-        self._optimizers: list[torch.optim.Optimizer] = []
+        self.optimizers: list[torch.optim.Optimizer] = []
         self._state: dict[str, Tensor] = {}
         torch.manual_seed(settings.seed)
         self.network = StackNetwork(Architecture(head_for(settings.model), settings.width, settings.depth))
@@ -167,7 +167,7 @@ class Run:
 
     def keep(self, *optimizers: torch.optim.Optimizer) -> None:
         """Save these optimizers with each checkpoint, and restore them if the run is resumed."""
-        self._optimizers = list(optimizers)
+        self.optimizers = list(optimizers)
         for number, optimizer in enumerate(optimizers):
             state = optimizer.state_dict()
             for name, tensor in _part(self._state, f"optimizer{number}").items():
@@ -239,7 +239,7 @@ class Run:
         parts = {"network": self.network.state_dict(), "extra": self.extra}
         if not all(tensor.isfinite().all() for tensor in parts["network"].values()):
             raise CrpgymError("training has diverged: start a new run with a lower learning_rate")
-        for number, optimizer in enumerate(self._optimizers):
+        for number, optimizer in enumerate(self.optimizers):
             state = optimizer.state_dict()["state"]
             parts[f"optimizer{number}"] = {
                 f"{index}.{key}": state[index][key] for index in state for key in state[index]

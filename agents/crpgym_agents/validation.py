@@ -3,13 +3,13 @@
 import numpy as np
 
 from crpgym.envs.engine import Engine
-from crpgym.evaluation.choices import choose, draw_actions
 from crpgym.generation import draw_instances
 from crpgym.kernels.arrays import Floats
 from crpgym.models import make_problem
-from crpgym.observations import are_waiting, blocking_bounds
+from crpgym.observations import blocking_bounds
 from crpgym.policy import Policy
-from crpgym.states import pad, take
+from crpgym.states import pad
+from crpgym_agents.episodes import play
 from crpgym_baselines import solve
 
 _SOLVER_SECONDS = 0.03
@@ -33,15 +33,8 @@ class Validation:
         for index in range(engine.count):
             engine.seed(index, 2**41 + index, "sampling")
             engine.reset(index, index + 1, index % bays)
-        memory = np.zeros((engine.count, policy.memory_size(engine.tiers)), np.int16)
-        charges, rng = np.zeros(engine.count), np.random.default_rng(0)
-        while not episodes.terminated.all():
-            waiting = np.flatnonzero(are_waiting(episodes.bays))
-            if len(waiting):
-                own = memory[waiting]
-                episodes.actions[waiting] = draw_actions(choose(policy, take(episodes.bays, waiting), own), rng)
-                memory[waiting] = own
-            engine.step(0, engine.count)
+        charges = np.zeros(engine.count)
+        for _ in play(engine, policy):
             charges -= episodes.rewards
         costs: Floats = self.blocking + charges.reshape(-1, bays).mean(axis=0)
         return costs

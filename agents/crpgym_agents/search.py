@@ -1,0 +1,48 @@
+"""A short search on top of a policy."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crpgym.errors import CrpgymError, check_integer
+from crpgym.kernels.arrays import Bools, Int16s
+from crpgym.kernels.bay import SOURCE, STAGE, Bays
+from crpgym.policy import Policy
+from crpgym.states import take
+from crpgym_baselines.stochastic.search import best_actions, new_search
+
+NODES = 8000
+_MEGABYTES = 64
+
+
+class SearchingPolicy(Policy):
+    """Plays an optimal action wherever the solver proves one within `nodes`, and else what `policy` plays.
+
+    So it is never worse than `policy` at a decision. Each search starts afresh, which makes a decision a function of
+    the bay alone. Before the revelation (two-stage) and before the stop (pre-processing), `policy` decides alone.
+    """
+
+    def __init__(self, policy: Policy, nodes: int = NODES) -> None:
+        super().__init__(policy.model.name)
+        if self.model.name == "retrieval":
+            raise CrpgymError("this search does not cover the retrieval model: use the policy optimal")
+        self.policy, self.nodes, self.name = policy, check_integer("nodes", nodes, 1), f"{policy.name}-search"
+        self._search = new_search(_MEGABYTES)
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return type(self), (self.policy, self.nodes)
+
+    def memory_size(self, tiers: int) -> int:
+        return self.policy.memory_size(tiers)
+
+    def decide(self, bays: Bays, masks: Bools, memory: Int16s) -> NDArray[Any]:
+        choices = self.policy.decide(bays, masks, memory)
+        staged = self.model.name in ("two-stage", "preprocessing")
+        rows = np.flatnonzero((masks.sum(axis=1) > 1) & (bays.status[:, STAGE] == staged))
+        actions, proved = best_actions(self._search, take(bays, rows), self.nodes, fresh=True)
+        if self.model.moves_pairs:
+            actions += bays.status[rows, SOURCE] * bays.heights.shape[1]
+        rows, actions = rows[proved], actions[proved]
+        choices[rows] = actions if choices.ndim == 1 else np.arange(masks.shape[1]) == actions[:, None]
+        return choices

@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+
+from cases import MODELS
+from crpgym import Instance
+from crpgym.envs.engine import Engine
+from crpgym.kernels import features as f
+from crpgym.kernels.bay import SOURCE
+from crpgym.observations import are_waiting, observe
+from crpgym.states import pad, take
+from visits import random_states
+
+
+def rows_of(bays):
+    return observe(bays, "features").reshape(len(bays.status), -1, f.WIDTH)
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("size", [{"stacks": (4, 8), "tiers": (3, 9)}, {"stacks": 40, "tiers": 48}])
+def test_features_are_in_range_and_padding_changes_none(model, size):
+    bays = random_states(model, steps=30, finished=True, **size)
+    rows = rows_of(bays)
+    assert np.abs(rows).max() <= 1
+    assert not rows[bays.limits == 0].any()
+    padded = rows_of(pad([bays], 43, 48))
+    assert np.array_equal(padded[:, : rows.shape[1]], rows)
+    assert not padded[:, rows.shape[1] :].any()
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_reordering_the_stacks_reorders_the_rows(model):
+    bays = random_states(model)
+    order = np.random.default_rng(0).permutation(bays.heights.shape[1])
+    moved = take(bays, np.arange(len(bays.status)))
+    for array in moved[:4]:
+        array[:] = array[:, order]
+    moved.status[:, SOURCE] = np.where(bays.status[:, SOURCE] < 0, -1, order.argsort()[bays.status[:, SOURCE]])
+    assert rows_of(moved) == pytest.approx(rows_of(bays)[:, order], abs=1e-6)
+
+
+def test_the_charge_is_what_the_blocking_reward_takes():
+    engine, rng = Engine(200, "online", observation="features", reward="blocking"), np.random.default_rng(0)
+    for index in range(engine.count):
+        engine.seed(index, index)
+    engine.reset(0, engine.count)
+    episodes, seen = engine.episodes, set()
+    for _ in range(5):
+        episodes.actions[:] = (rng.random(episodes.masks.shape) * episodes.masks).argmax(axis=1)
+        charges = episodes.rows[np.arange(engine.count), episodes.actions, f.CHARGE] * are_waiting(episodes.bays)
+        engine.step(0, engine.count)
+        assert -episodes.rewards == pytest.approx(charges)
+        seen |= set(charges.tolist())
+    assert seen >= {0, 0.5, 1}
+
+
+def test_the_look_ahead_sees_which_stack_a_later_blocker_needs():
+    # Container 4 moves now. On stack 2 it would take away the only option of 6, which moves when 2 leaves;
+    # stack 0 is no option for 6, because 3 stays in it.
+    bay = Instance([[3, 1, 4], [2, 6], [7], [5]], 3)
+    engine = Engine(1, "online", instances=bay, observation="features")
+    engine.seed(0, 0)
+    engine.reset(0, 1)
+    rows = engine.episodes.rows[0]
+    assert rows[1:, f.CHARGE].tolist() == [1, 0, 0]
+    assert rows[:, f.STRANDS_LATER].tolist() == [0, 0, 0.5, 0]
+    assert rows[:, f.PREFERENCE].tolist() == pytest.approx([0, 1 / 3, 1 / 2, 1])
+    assert rows[1, f.FIRST_SLOT + f.OPTIONS] == pytest.approx(1 / 3)
+    assert rows[1, f.AGAIN] == pytest.approx(2 / 3)
