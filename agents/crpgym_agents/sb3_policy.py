@@ -38,7 +38,7 @@ class StackPolicy(MaskableActorCriticPolicy):
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.network = StackNetwork(self.architecture)
-        options = self.optimizer_kwargs | {"lr": lr_schedule(1)}
+        options: dict[str, Any] = self.optimizer_kwargs | {"lr": lr_schedule(1)}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
@@ -64,7 +64,7 @@ class StackPolicy(MaskableActorCriticPolicy):
         log_chances, values = self._log_chances(obs, action_masks)
         return values, log_chances.gather(1, actions.view(-1, 1))[:, 0], -(log_chances.exp() * log_chances).sum(1)
 
-    def _predict(  # type: ignore[override]
+    def _predict(
         self, observation: PyTorchObs, deterministic: bool = False, action_masks: NDArray[np.bool_] | None = None
     ) -> Tensor:
         return self.forward(observation, deterministic, action_masks)[0]

@@ -6,11 +6,12 @@ from typing import Annotated, Any
 import typer
 
 from crpgym.cli import options as o
-from crpgym.cli.output import announce_compilation, leaderboard, notify, print_table, progress
+from crpgym.cli.output import announce_compilation, notify, print_table, progress
 from crpgym.errors import CrpgymError, check_choice, import_extra
 
 _RECIPES = {"ppo": "PPOSettings", "regret": "RegretSettings"}
 _RUNS = Path("runs")
+_MAX_STATES = 20_000  # only random play and the two-stage model reach more, and are sampled either way
 
 
 def train(
@@ -99,8 +100,10 @@ def _new_run(name: str) -> Path:
 def _compare(policy: Any, model: str) -> None:
     from crpgym.adapters import default_policies
     from crpgym.evaluation.evaluator import evaluate
+    from crpgym.report.tally import Tally, leaderboard
     from crpgym.suites import suite
 
     bays = suite("quick", model)
     players = [policy, *default_policies(model)]
-    print_table(leaderboard([evaluate(one, bays, model, max_states=20_000) for one in progress(players, "evaluating")]))
+    reports = [evaluate(player, bays, model, max_states=_MAX_STATES) for player in progress(players, "evaluating")]
+    print_table(leaderboard(model, [Tally.of(one[0].policy, (result.record() for result in one)) for one in reports]))

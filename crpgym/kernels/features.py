@@ -194,14 +194,15 @@ def _write_order(bay: Bay, rows: Float32s, stack: int, mover: int) -> None:
 def write_features(bay: Bay, rows: Float32s) -> None:
     status, stacks = bay.status, len(bay.heights)
     customers = status[MODEL] == RETRIEVAL
-    source = np.int64(NO_STACK if customers else status[SOURCE])
+    source: int = np.int64(NO_STACK if customers else status[SOURCE])  # type: ignore[assignment]
     gone = 0 if customers else status[RETRIEVED]
-    mover = np.int64(0 if source == NO_STACK else top_label(bay, source))
+    mover: int = np.int64(0 if source == NO_STACK else top_label(bay, source))  # type: ignore[assignment]
     slots, latest = 0, np.int64(status[COUNT])
     for stack in range(stacks):
         for column in range(WIDTH):
             rows[stack, column] = 0
-        lowest, ties = minimum_below(bay, stack, np.int64(bay.heights[stack]))
+        height: int = np.int64(bay.heights[stack])  # type: ignore[assignment]
+        lowest, ties = minimum_below(bay, stack, height)
         rows[stack, _LOWEST], rows[stack, TIES] = lowest, _saturated(ties)
         rows[stack, OPEN] = accepts(bay, source, stack)
         slots += bay.limits[stack]
@@ -219,7 +220,7 @@ def write_features(bay: Bay, rows: Float32s) -> None:
         queue += 1
 
     for stack in range(stacks):
-        height, lowest = np.int64(bay.heights[stack]), rows[stack, _LOWEST]
+        height, lowest = np.int64(bay.heights[stack]), rows[stack, _LOWEST]  # type: ignore[assignment]
         room = bay.limits[stack] - height
         rows[stack, GAP] = 0
         if bay.limits[stack] == 0:

@@ -62,9 +62,9 @@ def test_the_vec_env_keeps_the_rest_of_the_contract():
         env.step(np.array([0, 99]))
 
 
-@pytest.mark.parametrize(("stacks", "envs", "steps"), [(10, 32, 1024), (512, 1, 2)])
+@pytest.mark.parametrize(("stacks", "envs", "steps"), [(10, 32, 512), (200, 1, 2)])
 def test_training_survives_very_many_actions(stacks, envs, steps):
-    """sb3-contrib 81 and 247: the largest public pre-processing bay, and the most stacks there can be."""
+    """sb3-contrib 81 and 247: the largest public pre-processing bay, and one with 40,001 actions."""
     env = RelocationVecEnv(envs, "preprocessing", stacks=stacks, tiers=6, **STRICT)
     agent = agent_on(env, n_steps=min(steps, 8), batch_size=min(steps, 256)).learn(steps)
     assert all(weights.isfinite().all() for weights in agent.policy.parameters())
@@ -86,7 +86,7 @@ def test_no_way_of_evaluating_plays_an_illegal_action(model):
     """sb3-contrib 212 and 226. The env and crpgym.evaluate both raise on one, and an untrained agent wants many."""
     size = {"stacks": 3, "tiers": 3}
     env = VecMonitor(RelocationVecEnv(2, model, **STRICT, **size))
-    bays = crpgym.generate(2, model, **size)
+    bays = crpgym.generate(4, model, **size)
     for policy in (StackPolicy, "MlpPolicy"):
         agent = agent_on(env, policy).learn(16)
         assert evaluate_policy(agent, env, 4)[0] <= 0

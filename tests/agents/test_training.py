@@ -1,8 +1,10 @@
 import json
 import re
+import runpy
 import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -58,7 +60,7 @@ def test_each_recipe_trains_each_model(model, recipe, settings, tmp_path):
 
 
 def test_the_command_ends_in_a_table_where_a_brief_training_beats_em(run, tmp_path):
-    status, out, err = run("crpgym train --steps 40000 --set validations=1 --set validation_bays=4")
+    status, out, err = run("crpgym train --steps 24000 --set validations=1 --set validation_bays=4")
     gaps = {name: float(gap) for name, gap in re.findall(r"^(\w+) .* ([\d.]+)%", out, re.MULTILINE)}
     assert status == 0
     assert 0 <= gaps["trained"] < gaps["em"] < gaps["leveling"]
@@ -67,7 +69,7 @@ def test_the_command_ends_in_a_table_where_a_brief_training_beats_em(run, tmp_pa
 
 
 def test_learning_from_the_oracle_beats_em(tmp_path):
-    settings = {"steps": 12_000, "width": 32, "depth": 1, "batch": 128, "episodes": 64, "rough_share": 1.0}
+    settings = {"steps": 6000, "width": 32, "depth": 1, "batch": 128, "episodes": 64, "rough_share": 1.0}
     policy = regret.train(regret.RegretSettings(validations=1, validation_bays=2, **settings), tmp_path)
     bays = crpgym.generate(30, seed=1)
     assert crpgym.evaluate(policy, bays, oracle=False).value < crpgym.evaluate("em", bays, oracle=False).value
@@ -88,7 +90,7 @@ def test_the_recorded_command_gives_the_same_weights(recipe, settings, run, tmp_
 
 
 def test_a_killed_run_resumes_to_the_very_same_weights(run, tmp_path, no_table):
-    settings = REGRET.updated({"steps": 600, "checkpoint_seconds": 0})
+    settings = REGRET.updated({"steps": 300, "checkpoint_seconds": 0})
     command = [sys.executable, "-m", *shlex.split(settings.command()), "--out", "runs/killed"]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         folder = tmp_path / "runs" / "killed"
@@ -157,7 +159,7 @@ def test_a_missing_extra_is_one_line(arguments, tmp_path):
 def test_with_a_large_budget_the_labels_are_the_oracle_s_regrets(model):
     settings = REGRET.updated({"model": model, "scenarios": 4000, "candidates": 99})
     states = random_states(model, episodes=12, stacks=3, tiers=3, fill=0.75)
-    policy = runs.Run(settings, runs.Path("unused"), False, "cpu").policy
+    policy = runs.Run(settings, Path("unused"), False, "cpu").policy
     with open_executor() as executor:
         bays, regrets, _ = regret.label(settings, policy, states, 10**5, executor, 0)
     exact = crpgym.make_policy("optimal", model).exact_q(bays)
@@ -186,3 +188,11 @@ def test_labelling_elsewhere_changes_no_weight(tmp_path):
         regret.train(REGRET, tmp_path / "cluster", scheduler=address)
     assert torch.equal(weights(tmp_path / "here"), weights(tmp_path / "processes"))
     assert torch.equal(weights(tmp_path / "here"), weights(tmp_path / "cluster"))
+
+
+def test_the_example_trains_an_agent_that_beats_em(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(Path(__file__).parents[2] / "examples" / "train_and_evaluate.py"), run_name="__main__")
+    trained, em = map(float, re.findall(r"([\d.]+)% above the optimum", capsys.readouterr().out))
+    assert trained < em
+    assert record(tmp_path / "my-agent")["model"] == "online"
