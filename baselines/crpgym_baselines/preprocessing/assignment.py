@@ -18,31 +18,17 @@ import math
 from crpgym.kernels.bay import Bay
 from crpgym.kernels.jit import inline, inner
 from crpgym_baselines.preprocessing.layout import write_bay
+from crpgym_baselines.preprocessing.shortage import shortage_cost, tie_charge
 from crpgym_baselines.preprocessing.workspace import EPSILON, MAX_LOOSE, Node, Work
 from crpgym_baselines.stochastic.horizon import horizon_bound
 from crpgym_baselines.stochastic.position import load
 from crpgym_baselines.stochastic.search import Search, bound_value
 
-_EFFORT = 20_000  # steps, after which the node is branched on instead
-RELOCATION_STEPS = 10  # what one node of the online search counts for
+_EFFORT = 3_000_000  # steps, after which the node is branched on instead
+_WHOLE_BAY_EFFORT = 20_000  # steps of the online search on one complete assignment
 
 # An option is 4 * stack + how the container gets there.
 _DIRECT, _PARKED, _UNORDERED, _DROPPED = range(4)
-
-
-@inline
-def tie_charge(work: Work, ties: int) -> float:
-    """The chance of blocking on so many containers of one's own window, or 0 as a bound if orders are listed."""
-    return 0.0 if work.listed else ties / (ties + 1.0)
-
-
-@inline
-def _bit_count(bits: int) -> int:
-    count = 0
-    while bits:
-        bits &= bits - 1
-        count += 1
-    return count
 
 
 @inner
@@ -79,21 +65,6 @@ def _list_loose(work: Work) -> None:
         for other in range(loose):
             above |= ((work.loose_stack[other] == stack) & (work.loose_tier[other] >= work.loose_tier[index])) << other
         work.before_leaving[0, index] = above
-
-
-@inline
-def _look_ahead(work: Work, level: int) -> float:
-    """What the containers after the one at `level` must pay, even if each had the stacks to itself."""
-    first, direct, fits, ties = level + 1, 0, work.loose, work.loose
-    if first >= work.loose:
-        return 0.0
-    for stack in range(work.stacks):
-        if work.top[stack] < work.tiers:
-            direct |= (-1 << work.fits_from[stack]) & ~work.before_arriving[level, stack]
-            fits, ties = min(fits, work.fits_from[stack]), min(ties, work.ties_from[stack])
-    fits, ties, tie = max(fits, first), max(ties, first), tie_charge(work, 1)
-    waiting = _bit_count(((1 << work.loose) - (1 << fits)) & ~direct)
-    return ties - first + (fits - ties) * tie + waiting * min(work.alpha, tie)  # type: ignore[no-any-return]
 
 
 @inline
@@ -179,62 +150,68 @@ def _take_back(work: Work, level: int) -> None:
 
 
 @inner
-def _bound_relocations(
-    work: Work, online: Search, bay: Bay, level: int, whole: bool, cutoff: float, steps: int
-) -> None:
-    """Raise `excess[level]`: by the horizon bound or, if every container has its place, by searching."""
+def _bound_relocations(work: Work, online: Search, bay: Bay, level: int, whole: bool) -> None:
+    """Raise `excess[level]`: by the horizon bound or, if the bay is `whole`, by searching."""
     write_bay(work, work.planned, work.top, bay)
     if whole:
-        nodes = online.work[0].nodes
-        lower = bound_value(online, bay, cutoff, steps // RELOCATION_STEPS + 1)[0] - work.blocking[level]
-        work.steps += RELOCATION_STEPS * (online.work[0].nodes - nodes)
+        searched, nodes = online.work[0].nodes, _WHOLE_BAY_EFFORT // work.node_steps
+        lower = bound_value(online, bay, work.cutoff - work.spent[level], nodes)[0] - work.blocking[level]
+        work.steps += work.node_steps * (online.work[0].nodes - searched)
     else:
         load(online.work[0], bay)
         lower = horizon_bound(online.work[0])
-    work.steps += RELOCATION_STEPS + work.count // 4
+    work.steps += work.node_steps
     work.excess[level] = max(work.excess[level], lower)
 
 
 @inner
-def assignment_bound(work: Work, online: Search, bay: Bay, node: Node, cutoff: float) -> tuple[float, bool]:
-    """A bound on the node whose layout is loaded, and whether a higher `cutoff` would leave it as it is.
-
-    `bay` is scratch. The search ends as soon as it is sure that the node's own bound cannot be raised.
-    """
+def begin_assignment(work: Work, node: Node, cutoff: float) -> None:
+    """Start on the node whose layout is loaded."""
     _list_loose(work)
-    spare, stop_at = work.budget - node.moves - node.loose, work.steps + _EFFORT
     work.spent[0], work.blocking[0], work.excess[0] = work.alpha * (node.moves + node.loose), node.blocking, node.excess
-    work.parked[0] = work.dropped[0] = 0
-    level, entering, least, settled = 0, True, math.inf, False
+    work.parked[0] = work.dropped[0] = work.level = work.settled = 0
+    work.cutoff, work.least, work.give_up_at = cutoff, math.inf, work.steps + _EFFORT
+
+
+@inner
+def assign_further(work: Work, online: Search, bay: Bay, node: Node, stop_at: int) -> bool:
+    """Go on until `steps` reaches `stop_at`. Returns whether the bound is found; `bay` is scratch.
+
+    The bound is then `least`, and `settled` says that a higher cutoff would not raise it.
+    """
+    level, entering = work.level, True
     while level >= 0:
         cost = work.spent[level] + work.blocking[level]
         if entering:
-            work.steps += 1 + work.stacks // 16
-            if work.steps > stop_at:
-                return node.bound, True
-            work.ahead[level] = _look_ahead(work, level)
+            if work.steps > work.give_up_at:
+                work.least, work.settled = node.bound, True
+                return True
+            if work.steps >= stop_at:
+                work.level = level
+                return False
+            work.steps += 1 + work.stacks * (work.stacks + work.loose) // 128
+            work.ahead[level] = shortage_cost(work, level)
             if level < work.loose:
-                _list_options(work, level, work.parked[level] < spare)
+                _list_options(work, level, node.moves + node.loose + work.parked[level] < work.budget)
             else:
                 work.options[level], work.tried[level], work.option_cost[level, 0] = 1, 0, 0.0
             bound = cost + work.excess[level] + work.ahead[level] + work.option_cost[level, 0]
-            if bound < cutoff and work.blocking[level] > EPSILON and not work.listed:
-                whole = level == node.loose and work.dropped[level] == 0
-                _bound_relocations(work, online, bay, level, whole, cutoff - work.spent[level], stop_at - work.steps)
+            if bound < work.cutoff and work.blocking[level] > EPSILON and not work.listed:
+                _bound_relocations(work, online, bay, level, level == node.loose and work.dropped[level] == 0)
                 node.excess = work.excess[0]
         tried, entering = work.tried[level], False
         if tried < work.options[level]:
             bound = cost + work.excess[level] + work.ahead[level] + work.option_cost[level, tried]
-            if bound < cutoff - EPSILON and level < work.loose:
+            if bound < work.cutoff - EPSILON and level < work.loose:
                 _assign(work, level)
                 level, entering = level + 1, True
                 continue
+            work.least = min(work.least, bound)
+            if bound < work.cutoff - EPSILON:
+                work.cutoff, work.settled = bound, True
             if bound <= node.bound + EPSILON:
-                return node.bound, True
-            least = min(least, bound)
-            if bound < cutoff - EPSILON:
-                cutoff, settled = bound, True
+                return True
         level -= 1
         if level >= 0:
             _take_back(work, level)
-    return least, settled
+    return True

@@ -12,9 +12,10 @@ import numpy as np
 
 from crpgym.kernels.bay import COUNT, COUNTDOWN, ORDER_END, ORDER_FIRST, Bay, blocking_on, copy_bay
 from crpgym.kernels.jit import inline, inner
-from crpgym_baselines.preprocessing.assignment import RELOCATION_STEPS, assignment_bound, tie_charge
+from crpgym_baselines.preprocessing.assignment import assign_further, begin_assignment
 from crpgym_baselines.preprocessing.frontier import admit, dequeue, enqueue, is_exhausted, rebuild_table
 from crpgym_baselines.preprocessing.layout import keys_under, layout_keys, replay, write_bay
+from crpgym_baselines.preprocessing.shortage import tie_charge
 from crpgym_baselines.preprocessing.workspace import (
     BOUNDED,
     CUT,
@@ -33,7 +34,6 @@ from crpgym_baselines.stochastic.search import bound_value, resume
 
 DIVE = 0.15  # the bias that finds good plans soonest
 _OVERSHOOT = 0.1  # how far past its bound a node is searched, so that nodes do not take turns too often
-_RELOCATION_NODES = 2000  # of one bay's online search at a time
 _FIRST_BUCKETS = 256
 
 
@@ -49,8 +49,9 @@ def begin(tree: Tree, root: Bay, scratch: Bay) -> None:
     copy_bay(root, scratch)
     work.count, work.tiers, work.alpha = root.status[COUNT], root.limits[0], root.weights[0]
     work.budget = min(root.status[COUNTDOWN], MAX_PATH - len(root.heights))
+    work.node_steps = min(10 + work.count * work.count // 256, 8000)
     work.listed = root.status[ORDER_FIRST] < root.status[ORDER_END]
-    work.stacks = work.finished = work.full = work.best = work.queued = work.valuing = 0
+    work.stacks = work.finished = work.full = work.best = work.queued = work.paused = 0
     node.bound = node.blocking = node.excess = work.bias = 0.0
     for stack in range(len(root.heights)):
         work.stacks += root.limits[stack] > 0
@@ -145,20 +146,49 @@ def _branch(tree: Tree, index: int) -> float:
 
 
 @inner
-def _value_plan(search: Search, scratch: Bay, index: int, cutoff: float) -> float:
-    """Search the relocations of a node with nothing loose. Returns its new bound."""
-    work, node, nodes = search.tree.work[0], search.tree.nodes[index], search.online.work[0].nodes
-    spent = work.alpha * node.moves
-    if work.valuing != index:
-        write_bay(work, work.label, work.height, scratch)
-        bound_value(search.online, scratch, cutoff - spent, np.int64(0))  # type: ignore[arg-type]
-    lower, upper = resume(search.online, scratch.orders, np.int64(_RELOCATION_NODES))  # type: ignore[arg-type]
-    work.steps += RELOCATION_STEPS * (search.online.work[0].nodes - nodes)
+def _relocate_further(search: Search, scratch: Bay, index: int, stop_at: int) -> bool:
+    """Go on with the online search of a node with nothing loose. Returns whether its bound, `least`, is found."""
+    work, searched = search.tree.work[0], search.online.work[0].nodes
+    spent = work.alpha * search.tree.nodes[index].moves
+    nodes = max(stop_at - work.steps, 0) // work.node_steps + 1
+    lower, upper = resume(search.online, scratch.orders, nodes)
+    work.steps += work.node_steps * (search.online.work[0].nodes - searched)
     if spent + upper < work.upper - EPSILON:
         work.upper, work.best = spent + upper, index
-    # With its old bound, an unfinished node is next in the queue again.
-    work.valuing = 0 if search.online.work[0].finished else index
-    return node.bound if work.valuing else spent + lower  # type: ignore[no-any-return]
+    work.least = spent + lower
+    return bool(search.online.work[0].finished)
+
+
+@inner
+def _work_on(search: Search, root: Bay, scratch: Bay, index: int, stop_at: int) -> float:
+    """Raise the bound of a node whose stacks are all cut, or else branch on it. Returns its new bound."""
+    work, node = search.tree.work[0], search.tree.nodes[index]
+    if work.paused != index:
+        replay(search.tree, root, index)
+        work.steps += 2 + work.count // 16
+        cutoff = min(work.upper, node.bound + _OVERSHOOT + work.bias)
+        if node.loose == 0:
+            write_bay(work, work.label, work.height, scratch)
+            bound_value(search.online, scratch, cutoff + EPSILON - work.alpha * node.moves, np.int64(0))  # type: ignore[arg-type]
+        elif node.stage == FRESH:
+            begin_assignment(work, node, cutoff)
+    work.paused = 0
+    if node.stage == FRESH:
+        if node.loose == 0:
+            found = _relocate_further(search, scratch, index, stop_at)
+        else:
+            found = assign_further(work, search.online, scratch, node, stop_at)
+        if not found:
+            # With its old bound, the node is next in the queue again.
+            work.paused = index
+            return node.bound  # type: ignore[no-any-return]
+        if node.loose == 0:
+            return max(node.bound, work.least)  # type: ignore[no-any-return]
+        if work.least > node.bound + EPSILON:
+            node.stage = BOUNDED if work.settled else FRESH
+            return work.least  # type: ignore[no-any-return]
+        node.stage = BOUNDED
+    return _branch(search.tree, index)
 
 
 @inner
@@ -178,21 +208,8 @@ def run(search: Search, root: Bay, scratch: Bay, steps: int) -> None:
             continue
         if node.stage == CUTTING:
             _cut_next_stack(tree, root, index)
-            continue
-        replay(tree, root, index)
-        work.steps += 4 + work.count // 4
-        bound, cutoff = node.bound, min(work.upper, node.bound + _OVERSHOOT + work.bias)
-        if node.loose == 0:
-            # The online search stops within EPSILON of its cutoff, and must get past ours.
-            bound = max(bound, _value_plan(search, scratch, index, cutoff + EPSILON))
         else:
-            work.valuing = 0
-            if node.stage == FRESH:
-                bound, settled = assignment_bound(work, search.online, scratch, node, cutoff)
-                node.stage = BOUNDED if settled else FRESH
-            if bound <= node.bound + EPSILON:
-                bound = _branch(tree, index)
-        if bound < work.upper - EPSILON:
-            node.bound = bound
-            enqueue(tree, index)
+            node.bound = _work_on(search, root, scratch, index, stop_at)
+            if node.bound < work.upper - EPSILON:
+                enqueue(tree, index)
     work.finished = True

@@ -25,8 +25,8 @@ from crpgym_baselines.stochastic.search import bound_value
 
 __all__ = ["Search", "new_search", "q_bounds"]
 
-STEPS_PER_NODE = 20
-_STEPS_PER_CALL = 2**22  # between two chances for Ctrl-C
+_STEPS_PER_NODE = 10
+_STEPS_PER_CALL = 2**21  # between two chances for Ctrl-C
 
 
 @kernel
@@ -40,13 +40,13 @@ def _fill_bounds(search: Search, bays: Bays, scratch: Bays, start: int, nodes: i
         if bay.status[STAGE]:
             searched = search.online.work[0].nodes
             found[start, 0], found[start, 1] = bound_value(search.online, bay, math.inf, nodes)
-            work.steps += STEPS_PER_NODE * (search.online.work[0].nodes - searched)
+            work.steps += _STEPS_PER_NODE * (search.online.work[0].nodes - searched)
         else:
             begin(tree, bay, spare)
-            run(search, bay, spare, nodes * STEPS_PER_NODE * 2 // 3)
+            run(search, bay, spare, nodes * _STEPS_PER_NODE * 2 // 3)
             if not work.finished:
                 reorder(tree, DIVE)
-                run(search, bay, spare, nodes * STEPS_PER_NODE // 3)
+                run(search, bay, spare, nodes * _STEPS_PER_NODE // 3)
             found[start, 0], found[start, 1] = least_open_bound(tree), work.upper
             found[start, 2] = tree.nodes[work.best].moves if work.best else math.inf
         start += 1

@@ -27,6 +27,7 @@ from crpgym_baselines.stochastic import solver as online
 _SLICE_SECONDS = 0.004
 # Shares of the time limit: the proof, then a dive for a good plan, then the heuristics' plans.
 _PROOF_SHARE, _DIVE_SHARE = 0.75, 0.88
+_FEWEST_STEPS = 1000
 _SECONDS_WHEN_FULL = 1.0  # for the heuristics, if memory runs out and there is no time limit
 _SAMPLED_SLOTS = 400  # in larger bays, comparing plans by sampling would overrun the time limit
 
@@ -57,12 +58,15 @@ def _share(deadline: Deadline, share: float) -> Deadline:
 def _branch_and_bound(search: Search, bay: Bays, deadline: Deadline) -> Outcome:
     work, scratch, fresh = search.tree.work[0], take(bay, [0]), True
     for bias, share in ((0.0, _PROOF_SHARE), (DIVE, _DIVE_SHARE)):
-        steps = 2000
+        steps = _FEWEST_STEPS
         while fresh or not (work["finished"] or work["full"] or deadline.elapsed() >= share * deadline.seconds):
             started = time.perf_counter()
             _advance(search, bay, scratch, fresh, bias, steps)
             rate = steps / max(time.perf_counter() - started, 1e-7)
-            steps, fresh = max(1, int(min(16 * steps, rate * min(_SLICE_SECONDS, deadline.seconds / 50)))), False
+            steps, fresh = (
+                max(_FEWEST_STEPS, int(min(16 * steps, rate * min(_SLICE_SECONDS, deadline.seconds / 50)))),
+                False,
+            )
     moves, node = [], search.tree.nodes[work["best"]]
     while node["moves"]:
         moves.append((node["source"], node["destination"]))

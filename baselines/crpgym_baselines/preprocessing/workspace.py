@@ -24,8 +24,8 @@ CUTTING, FRESH, BOUNDED, DEAD = range(4)
 CUT, PARKING, FINAL = range(3)
 
 _FIELDS: list[tuple[type, int | tuple[int, ...], str]] = [
-    # The query.
-    (np.int64, (), "stacks tiers count budget listed finished full steps best valuing"),
+    # The query. Work is counted in steps of about 0.1 microseconds; a node of the online search takes `node_steps`.
+    (np.int64, (), "stacks tiers count budget listed finished full steps node_steps best paused"),
     (np.float64, (), "alpha upper bias"),
     (np.float64, _SLOTS, "blocking_below"),
     (np.float64, MAX_STACKS, "cheapest_cut"),
@@ -39,7 +39,9 @@ _FIELDS: list[tuple[type, int | tuple[int, ...], str]] = [
     (np.int32, MAX_PATH, "path"),
     (np.int64, MAX_STACKS * MAX_TIERS + 2, "rank"),
     # Scratch of the assignment bound; see assignment.py.
-    (np.int64, (), "loose"),
+    (np.int64, (), "loose level settled give_up_at"),
+    (np.float64, (), "cutoff least"),
+    (np.int64, MAX_TIERS + 1, "with_room"),
     (np.int16, _SLOTS, "planned"),
     (np.int64, MAX_STACKS, "top fits_from ties_from tie_count"),
     (np.int64, _LEVELS, "loose_label loose_stack loose_tier next_earlier options tried parked dropped"),
