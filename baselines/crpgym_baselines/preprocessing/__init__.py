@@ -12,4 +12,4 @@ POLICIES = {
         "optimal": f"{_PACKAGE}.solver:Optimal",
     }
 }
-EXPERIMENTS: dict[str, str] = {}
+EXPERIMENTS = {f"zweers-{table}": f"{_PACKAGE}.experiments:table_{table}" for table in range(2, 6)}

@@ -1,7 +1,6 @@
 """The method "search" and the policy "optimal"."""
 
 import math
-import time
 from functools import cache
 from typing import NamedTuple
 
@@ -24,7 +23,6 @@ from crpgym_baselines.preprocessing.planning import CHOICES, RUNS, after_moves, 
 from crpgym_baselines.preprocessing.workspace import EPSILON, Search, new_search
 from crpgym_baselines.stochastic import solver as online
 
-_SLICE_SECONDS = 0.004
 # Shares of the time limit: the proof, then a dive for a good plan, then the heuristics' plans.
 _PROOF_SHARE, _DIVE_SHARE = 0.75, 0.88
 _FEWEST_STEPS = 1000
@@ -56,17 +54,13 @@ def _share(deadline: Deadline, share: float) -> Deadline:
 
 
 def _branch_and_bound(search: Search, bay: Bays, deadline: Deadline) -> Outcome:
-    work, scratch, fresh = search.tree.work[0], take(bay, [0]), True
+    work, scratch = search.tree.work[0], take(bay, [0])
+    _advance(search, bay, scratch, True, 0.0, _FEWEST_STEPS)
     for bias, share in ((0.0, _PROOF_SHARE), (DIVE, _DIVE_SHARE)):
-        steps = _FEWEST_STEPS
-        while fresh or not (work["finished"] or work["full"] or deadline.elapsed() >= share * deadline.seconds):
-            started = time.perf_counter()
-            _advance(search, bay, scratch, fresh, bias, steps)
-            rate = steps / max(time.perf_counter() - started, 1e-7)
-            steps, fresh = (
-                max(_FEWEST_STEPS, int(min(16 * steps, rate * min(_SLICE_SECONDS, deadline.seconds / 50)))),
-                False,
-            )
+        for steps in online.slices(deadline, share * deadline.seconds):
+            if work["finished"] or work["full"]:
+                break
+            _advance(search, bay, scratch, False, bias, _FEWEST_STEPS + steps)
     moves, node = [], search.tree.nodes[work["best"]]
     while node["moves"]:
         moves.append((node["source"], node["destination"]))
