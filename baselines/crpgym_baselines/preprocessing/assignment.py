@@ -24,7 +24,7 @@ from crpgym_baselines.stochastic.horizon import horizon_bound
 from crpgym_baselines.stochastic.position import load
 from crpgym_baselines.stochastic.search import Search, bound_value
 
-_EFFORT = 3_000_000  # steps, after which the node is branched on instead
+_EFFORT, _DIVE_EFFORT = 3_000_000, 30_000  # steps, after which the node is branched on instead
 _WHOLE_BAY_EFFORT = 20_000  # steps of the online search on one complete assignment
 
 # An option is 4 * stack + how the container gets there.
@@ -170,7 +170,7 @@ def begin_assignment(work: Work, node: Node, cutoff: float) -> None:
     _list_loose(work)
     work.spent[0], work.blocking[0], work.excess[0] = work.alpha * (node.moves + node.loose), node.blocking, node.excess
     work.parked[0] = work.dropped[0] = work.level = work.settled = 0
-    work.cutoff, work.least, work.give_up_at = cutoff, math.inf, work.steps + _EFFORT
+    work.cutoff, work.least, work.give_up_at = cutoff, math.inf, work.steps + (_DIVE_EFFORT if work.bias else _EFFORT)
 
 
 @inner
@@ -209,7 +209,10 @@ def assign_further(work: Work, online: Search, bay: Bay, node: Node, stop_at: in
             work.least = min(work.least, bound)
             if bound < work.cutoff - EPSILON:
                 work.cutoff, work.settled = bound, True
-            if bound <= node.bound + EPSILON:
+            if work.settled and work.bias:
+                # A dive only wants to know that some assignment is good enough.
+                work.least = node.bound
+            if work.least <= node.bound + EPSILON:
                 return True
         level -= 1
         if level >= 0:

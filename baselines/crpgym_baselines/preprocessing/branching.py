@@ -32,14 +32,21 @@ from crpgym_baselines.preprocessing.workspace import (
 )
 from crpgym_baselines.stochastic.search import bound_value, resume
 
-DIVE = 0.15  # the bias that finds good plans soonest
+DIVE = 0.3  # the bias that finds good plans soonest
 _OVERSHOOT = 0.1  # how far past its bound a node is searched, so that nodes do not take turns too often
+_DIVE_SLACK = 3
 _FIRST_BUCKETS = 256
 
 
 @inline
 def _cut_cost(work: Work, root: Bay, stack: int, cut: int) -> float:
     return work.blocking_below[stack, cut] + work.alpha * (root.heights[stack] - cut)  # type: ignore[no-any-return]
+
+
+@inline
+def _lowest_cut(work: Work, height: int, loose: int) -> int:
+    """A cut is the least height that a stack reaches, so the moves left and the bay's free slots must allow it."""
+    return max(0, height + loose - work.budget, work.tiers - (work.stacks * work.tiers - work.count))  # type: ignore[no-any-return]
 
 
 @inner
@@ -55,13 +62,14 @@ def begin(tree: Tree, root: Bay, scratch: Bay) -> None:
     node.bound = node.blocking = node.excess = work.bias = 0.0
     for stack in range(len(root.heights)):
         work.stacks += root.limits[stack] > 0
+    for stack in range(work.stacks):
         height = np.int64(root.heights[stack])
         work.blocking_below[stack, 0], least = 0.0, math.inf
         for tier in range(height):
             work.blocking_below[stack, tier + 1] = work.blocking_below[stack, tier] + blocking_on(
                 root, stack, tier, stack, tier
             )
-        for cut in range(max(0, height - work.budget), height + 1):
+        for cut in range(_lowest_cut(work, height, 0), height + 1):
             least = min(least, _cut_cost(work, root, stack, cut))
         work.cheapest_cut[stack] = least
         node.bound += least
@@ -93,8 +101,8 @@ def _add_child(
 def _cut_next_stack(tree: Tree, root: Bay, index: int) -> None:
     work, node = tree.work[0], tree.nodes[index]
     stack = node.source + 1
-    height = root.heights[stack]
-    for cut in range(max(0, height + node.loose - work.budget), height + 1):
+    height = np.int64(root.heights[stack])
+    for cut in range(_lowest_cut(work, height, node.loose), height + 1):
         bound = node.bound + _cut_cost(work, root, stack, cut) - work.cheapest_cut[stack]
         if bound < work.upper - EPSILON:
             _add_child(tree, index, np.int64(CUT), stack, cut, work.blocking_below[stack, cut], bound)  # type: ignore[arg-type]
@@ -166,7 +174,7 @@ def _work_on(search: Search, root: Bay, scratch: Bay, index: int, stop_at: int) 
     if work.paused != index:
         replay(search.tree, root, index)
         work.steps += 2 + work.count // 16
-        cutoff = min(work.upper, node.bound + _OVERSHOOT + work.bias)
+        cutoff = min(work.upper, node.bound + _OVERSHOOT + _DIVE_SLACK * work.bias)
         if node.loose == 0:
             write_bay(work, work.label, work.height, scratch)
             bound_value(search.online, scratch, cutoff + EPSILON - work.alpha * node.moves, np.int64(0))  # type: ignore[arg-type]

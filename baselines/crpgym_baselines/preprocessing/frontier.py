@@ -3,15 +3,17 @@
 import numpy as np
 
 from crpgym.kernels.jit import inline, inner
-from crpgym_baselines.preprocessing.workspace import DEAD, Node, Tree, Work
+from crpgym_baselines.preprocessing.workspace import CUTTING, DEAD, Node, Tree, Work
 
 _GRID = 2.0**28  # bounds are rounded, so that equal ones tie whatever the order in which they were summed
+_CUT_PROGRESS = 20  # so a dive works on the cuts that it has, rather than on a flood of new ones
 
 
 @inline
 def _priority(work: Work, node: Node) -> float:
     """Least bound first, then most containers placed. `bias` trades the one for the other, to reach a plan soon."""
-    return np.rint(node.bound * _GRID) - node.placed * (1 + work.bias * _GRID)  # type: ignore[no-any-return]
+    progress = node.placed + (0 if node.stage == CUTTING else _CUT_PROGRESS)
+    return np.rint(node.bound * _GRID) - progress * (1 + work.bias * _GRID)  # type: ignore[no-any-return]
 
 
 @inline

@@ -1,0 +1,119 @@
+"""The search under a clock: a proof if there is time, and otherwise bounds and a good plan."""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from crpgym.instance import Instance
+from crpgym.kernels.arrays import Int64s
+from crpgym.kernels.bay import Bays, bay_at
+from crpgym.kernels.jit import kernel
+from crpgym.models import make_problem
+from crpgym.states import take
+from crpgym_baselines.limits import Deadline, Limits
+from crpgym_baselines.preprocessing.branching import DIVE, begin, run
+from crpgym_baselines.preprocessing.frontier import least_open_bound, reorder
+from crpgym_baselines.preprocessing.planning import CHOICES, RUNS, after_moves, best_of_passes
+from crpgym_baselines.preprocessing.workspace import EPSILON, Search, new_search
+from crpgym_baselines.stochastic.solver import bound_bay, slices
+
+_PROOF_SHARE = 0.8  # of the time limit; the rest is for a good plan
+_KEPT_SHARES = (0.6, 0.4, 0.3, 0.2, 0.1, 0.0)  # of the best plan's moves, while the rest is searched again
+_FEWEST_STEPS = 1000
+_SECONDS_WHEN_FULL = 1.0  # for a good plan, if memory runs out and there is no time limit
+_SAMPLED_SLOTS = 400  # in larger bays, comparing plans by sampling would overrun the time limit
+
+
+class Outcome(NamedTuple):
+    lower: float
+    upper: float
+    moves: Int64s  # [n, 2], a plan that costs at most `upper`
+
+    @property
+    def proved(self) -> bool:
+        return self.lower >= self.upper - EPSILON
+
+
+@kernel
+def _advance(search: Search, bays: Bays, scratch: Bays, fresh: bool, bias: float, steps: int) -> float:
+    """Search on or, with no `steps`, return the lower bound."""
+    root, spare = bay_at(bays, 0), bay_at(scratch, 0)
+    if fresh:
+        begin(search.tree, root, spare)
+    if bias != search.tree.work[0].bias:
+        reorder(search.tree, bias)
+    run(search, root, spare, steps)
+    return 0.0 if steps else least_open_bound(search.tree)
+
+
+def share_of(deadline: Deadline, share: float) -> Deadline:
+    """A deadline after that share of the time that is left."""
+    return Deadline(deadline.clock, deadline.clock(), share * deadline.remaining())
+
+
+def _branch_and_bound(search: Search, bay: Bays, deadline: Deadline, dive_share: float, cutoff: float) -> Outcome:
+    """Look for a plan below `cutoff`. Without one, `upper` is `cutoff` or what stopping at once costs at most."""
+    work, scratch = search.tree.work[0], take(bay, [0])
+    _advance(search, bay, scratch, True, 0.0, 0)
+    work["upper"] = min(work["upper"], cutoff)
+    for bias, share in ((0.0, 1 - dive_share), (DIVE, 1.0)):
+        for steps in slices(deadline, share * deadline.seconds):
+            if work["finished"] or work["full"]:
+                break
+            _advance(search, bay, scratch, False, bias, _FEWEST_STEPS + steps)
+    lower = _advance(search, bay, scratch, False, float(work["bias"]), 0)
+    moves, node = [], search.tree.nodes[work["best"]]
+    while node["moves"]:
+        moves.append((node["source"], node["destination"]))
+        node = search.tree.nodes[node["parent"]]
+    return Outcome(lower, float(work["upper"]), np.array(moves[::-1], np.int64).reshape(-1, 2))
+
+
+def _improved(best: Outcome, upper: float, moves: Int64s) -> Outcome:
+    return Outcome(best.lower, upper, moves) if upper < best.upper - EPSILON else best
+
+
+def _try_heuristic(search: Search, bay: Bays, deadline: Deadline, best: Outcome, everything: bool) -> Outcome:
+    runs = RUNS if bay.labels.size <= _SAMPLED_SLOTS else 1
+    moves, after = best_of_passes(bay, CHOICES, runs, 0, everything, share_of(deadline, 0.7).expired)
+    spent = len(moves) * float(bay.weights[0, 0])
+    return _improved(best, spent + bound_bay(search.online, after, deadline, best.upper - spent)[1], moves)
+
+
+def _try_new_ending(search: Search, bay: Bays, deadline: Deadline, best: Outcome, share: float) -> Outcome:
+    """Keep the first moves of the best plan, which place the hardest containers, and search the easier bay after them."""
+    kept = best.moves[: int(share * len(best.moves))]
+    for move in kept:
+        if deadline.expired():
+            return best
+        bay = after_moves(bay, np.zeros(1, np.int64), move[:1], move[1:])
+    spent = len(kept) * float(bay.weights[0, 0])
+    ending = _branch_and_bound(search, bay, deadline, 0.6, best.upper - spent)
+    return _improved(best, spent + ending.upper, np.concatenate([kept, ending.moves]))
+
+
+def bound_plans(search: Search, bay: Bays, deadline: Deadline) -> Outcome:
+    """Bounds on the value of one unpadded bay that has not stopped, and the best plan found."""
+    best = _branch_and_bound(search, bay, share_of(deadline, _PROOF_SHARE), 0.0, math.inf)
+    if deadline.seconds == math.inf:
+        deadline = Deadline(deadline.clock, deadline.clock(), _SECONDS_WHEN_FULL)
+    # A small bay's heuristics leave most of their time unused, and a large bay has no use for more than theirs.
+    for everything in (True, False):
+        if not (best.proved or deadline.expired()):
+            best = _try_heuristic(search, bay, share_of(deadline, 0.4), best, everything)
+    for done, share in enumerate(_KEPT_SHARES):
+        if not (best.proved or deadline.expired()):
+            best = _try_new_ending(search, bay, share_of(deadline, 1 / (len(_KEPT_SHARES) - done)), best, share)
+    return best._replace(lower=best.upper) if best.proved else best
+
+
+@cache
+def warm_up() -> None:
+    """Compile or load the kernels, which no time limit includes."""
+    bay, search = make_problem(Instance([[1, 2], [1], []], 2), "preprocessing").start, new_search(1)
+    bound_plans(search, bay, Limits().start())
+    bound_bay(search.online, bay, Limits().start())
+    for everything in (False, True):
+        best_of_passes(bay, CHOICES, 2, 0, everything)
