@@ -29,16 +29,23 @@ def relocations(stacks, tiers):
     return 1 + min(relocations(_moved(stacks, source, d), tiers) for d in others)
 
 
-def optimum(stacks, tiers, alpha, max_early_moves=1000):
-    """Every bay that early moves reach, breadth first, while the moves alone cost less than the best plan."""
+def _sure_blockers(stacks):
+    return sum(label > min(stack[: tier + 1]) for stack in stacks for tier, label in enumerate(stack))
+
+
+def optimum(stacks, tiers, alpha, max_early_moves, best=float("inf")):
+    """Every bay that early moves reach, breadth first, while it might beat `best`: a blocker has to move."""
     level = {tuple(sorted(map(tuple, stacks)))}
-    seen, best, moves = set(level), float("inf"), 0
+    seen, moves = set(level), 0
     pairs = [(s, d) for s in range(len(stacks)) for d in range(len(stacks)) if s != d]
     while level:
-        best = min(best, alpha * moves + min(relocations(bay, tiers) for bay in level))
+        for bay in level:
+            if alpha * moves + _sure_blockers(bay) < best:
+                best = min(best, alpha * moves + relocations(bay, tiers))
         moves += 1
-        if moves > max_early_moves or alpha * moves >= best:
+        if moves > max_early_moves:
             break
         level = {_moved(bay, s, d) for bay in level for s, d in pairs if bay[s] and len(bay[d]) < tiers} - seen
         seen |= level
+        level = {bay for bay in level if alpha * moves + min(alpha, 1) * _sure_blockers(bay) < best}
     return best

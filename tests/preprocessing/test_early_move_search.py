@@ -2,17 +2,21 @@ import pickle
 import random
 
 import gymnasium as gym
+import numba
 import numpy as np
 import pytest
 
 import crpgym
 import naive_preprocessing as naive
 from crpgym import CrpgymError, Instance
+from crpgym.kernels.bay import bay_at
 from crpgym.models import make_problem
-from crpgym.observations import decode
+from crpgym.observations import blocking_bounds, decode
 from crpgym.states import pad
 from crpgym_baselines import solve
 from crpgym_baselines.preprocessing.search import new_search, q_bounds
+from crpgym_baselines.stochastic.horizon import horizon_bound
+from crpgym_baselines.stochastic.position import load
 from naive import NaiveGame, random_orders, random_stacks
 
 MODEL = "preprocessing"
@@ -31,16 +35,20 @@ def plan_cost(instance, alpha, moves):
 
 @pytest.mark.parametrize(
     ("stacks", "tiers", "containers", "bays"),
-    [(2, 5, 6, 30), (3, 3, 7, 120), (3, 4, 8, 30), (4, 3, 8, 30), (4, 4, 11, 25)],
+    [(2, 5, 6, 30), (3, 3, 7, 120), (3, 4, 8, 30), (4, 3, 8, 60), (4, 4, 11, 25)],
 )
 def test_the_optimum_is_that_of_enumeration(stacks, tiers, containers, bays):
     rng = random.Random(containers * tiers)
     for _ in range(bays):
         bay, alpha = random_stacks(rng, stacks, tiers, containers, rng.choice([1, 2, 4])), rng.choice(ALPHAS)
-        cap = rng.choice([0, 1, 2, 3] if containers > 8 else [1, 3, 5, 1000, 1000])
+        cap = rng.choice([0, 2, 3, 4] if containers > 9 else [1, 3, 5, 1000, 1000])
         solution = solve(Instance(bay, tiers), MODEL, alpha=alpha, max_early_moves=cap)
         assert solution.status == "optimal"
-        assert solution.value == pytest.approx(naive.optimum(bay, tiers, alpha, cap)), (bay, alpha, cap)
+        assert solution.value == pytest.approx(naive.optimum(bay, tiers, alpha, cap, solution.value + 0.01)), (
+            bay,
+            alpha,
+            cap,
+        )
         assert len(solution.details["moves"]) <= cap
         assert plan_cost(Instance(bay, tiers), alpha, solution.details["moves"]) == pytest.approx(solution.value)
 
@@ -131,3 +139,27 @@ def test_the_oracle_raises_rather_than_guess():
     (instance,) = crpgym.generate(1, model=MODEL, seed=3, stacks=8, tiers=8, fill=0.6)
     with pytest.raises(CrpgymError, match="before a proof"):
         crpgym.evaluate(crpgym.make_policy("optimal", MODEL, time_limit=0.01), [instance], oracle=False)
+
+
+def test_a_full_bay_keeps_its_bottom_tier():
+    # Without the rule that a cut needs free slots, the bound promises to sort this bay, and the proof is out of reach.
+    solution = solve(Instance([[2, 3, 9], [8, 7, 7, 3], [3, 5, 6], [4, 1, 6]], 4), MODEL, alpha=0.15, memory_limit=200)
+    assert solution.status == "optimal"
+
+
+@numba.njit
+def horizon(search, bays):
+    load(search.work[0], bay_at(bays, 0))
+    return horizon_bound(search.work[0])
+
+
+def test_the_horizon_bound_of_the_lower_tiers_holds_for_the_whole_bay():
+    rng, search, positive = random.Random(10), new_search(1).online, 0
+    for _ in range(300):
+        bay = random_stacks(rng, 4, 4, 11, rng.choice([1, 3]))
+        part = [stack[: len(stack) - rng.choice([0, 0, 1])] for stack in bay]
+        whole, lower = (make_problem(Instance(stacks, 4), MODEL).start for stacks in (bay, part))
+        excess = naive.relocations(tuple(sorted(map(tuple, bay))), 4) - blocking_bounds(whole)[0]
+        assert horizon(search, lower) <= excess + 1e-9
+        positive += horizon(search, lower) > 0
+    assert positive > 100

@@ -7,10 +7,9 @@ A node is about a microsecond of work, as in the online search. A value is prove
 unproved upper bound is valid but may be crude.
 """
 
-import math
-
 import numpy as np
 
+from crpgym.errors import check_integer
 from crpgym.kernels.arrays import Floats
 from crpgym.kernels.bay import COUNTDOWN, SOURCE, STAGE, Bays, bay_at
 from crpgym.kernels.jit import kernel
@@ -21,7 +20,6 @@ from crpgym_baselines.preprocessing.frontier import least_open_bound, reorder
 from crpgym_baselines.preprocessing.planning import after_moves
 from crpgym_baselines.preprocessing.workspace import Search, new_search
 from crpgym_baselines.stochastic import search as online
-from crpgym_baselines.stochastic.search import bound_value
 
 __all__ = ["Search", "new_search", "q_bounds"]
 
@@ -30,26 +28,25 @@ _STEPS_PER_CALL = 2**21  # between two chances for Ctrl-C
 
 
 @kernel
-def _fill_bounds(search: Search, bays: Bays, scratch: Bays, start: int, nodes: int, found: Floats) -> int:
+def _fill_bounds(search: Search, bays: Bays, scratch: Bays, start: int, steps: int, found: Floats) -> int:
     """For bays from `start` on: both bounds, and the early moves of the best plan. Returns where it paused."""
     tree, spare = search.tree, bay_at(scratch, 0)
     work = tree.work[0]
     pause = work.steps + _STEPS_PER_CALL
     while start < len(found) and work.steps < pause:
         bay = bay_at(bays, start)
-        if bay.status[STAGE]:
-            searched = search.online.work[0].nodes
-            found[start, 0], found[start, 1] = bound_value(search.online, bay, math.inf, nodes)
-            work.steps += _STEPS_PER_NODE * (search.online.work[0].nodes - searched)
-        else:
+        if work.query_stop == 0:
             begin(tree, bay, spare)
-            run(search, bay, spare, nodes * _STEPS_PER_NODE * 2 // 3)
-            if not work.finished:
-                reorder(tree, DIVE)
-                run(search, bay, spare, nodes * _STEPS_PER_NODE // 3)
+            work.query_stop = work.steps + steps
+        dive_at = work.query_stop - steps // 3
+        if work.steps >= dive_at and not work.bias:
+            reorder(tree, DIVE)
+        run(search, bay, spare, min(pause, work.query_stop if work.bias else dive_at) - work.steps)
+        if work.finished or work.full or work.steps >= work.query_stop:
             found[start, 0], found[start, 1] = least_open_bound(tree), work.upper
-            found[start, 2] = tree.nodes[work.best].moves if work.best else math.inf
-        start += 1
+            found[start, 2] = tree.nodes[work.best].moves
+            work.query_stop = 0
+            start += 1
     return start
 
 
@@ -62,7 +59,7 @@ def q_bounds(search: Search, bays: Bays, nodes: int) -> tuple[Floats, Floats]:
     bays = Bays._make(np.array(array, order="C") for array in bays)
     count, stacks, _ = bays.labels.shape
     lower, upper = np.full((2, count, stacks * stacks + 1), np.inf)
-    nodes, late = min(int(nodes), 2**50), np.flatnonzero(bays.status[:, STAGE])
+    nodes, late = min(check_integer("nodes", nodes, 0), 2**50), np.flatnonzero(bays.status[:, STAGE])
     if len(late):
         actions = late[:, None], bays.status[late, SOURCE][:, None] * stacks + np.arange(stacks)
         lower[actions], upper[actions] = online.q_bounds(search.online, take(bays, late), nodes)
@@ -77,7 +74,7 @@ def q_bounds(search: Search, bays: Bays, nodes: int) -> tuple[Floats, Floats]:
 def _early_q_bounds(search: Search, bays: Bays, nodes: int) -> tuple[Floats, Floats]:
     masks, alpha = action_masks(bays), bays.weights[:, :1]
     found, stopped = np.full((*masks.shape, 3), np.inf), take(bays, np.arange(len(masks)))
-    stopped.status[:, STAGE] = 1
+    stopped.status[:, COUNTDOWN] = 0
     found[:, -1] = _bounds(search, stopped, nodes)
     rows, actions = np.nonzero(masks[:, :-1])
     step = max(1, 2**24 // bays.labels[0].size)
@@ -96,6 +93,7 @@ def _early_q_bounds(search: Search, bays: Bays, nodes: int) -> tuple[Floats, Flo
 
 def _bounds(search: Search, bays: Bays, nodes: int) -> Floats:
     found, scratch, done = np.zeros((len(bays.status), 3)), take(bays, [0]), 0
+    search.tree.work["query_stop"] = 0
     while done < len(found):
-        done = _fill_bounds(search, bays, scratch, done, nodes, found)
+        done = _fill_bounds(search, bays, scratch, done, nodes * _STEPS_PER_NODE + 1, found)
     return found

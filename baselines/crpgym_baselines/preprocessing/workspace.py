@@ -25,7 +25,7 @@ CUT, PARKING, FINAL = range(3)
 
 _FIELDS: list[tuple[type, int | tuple[int, ...], str]] = [
     # The query. Work is counted in steps of about 0.1 microseconds; a node of the online search takes `node_steps`.
-    (np.int64, (), "stacks tiers count budget listed finished full steps node_steps best paused"),
+    (np.int64, (), "stacks tiers count budget listed finished full steps node_steps query_stop best paused"),
     (np.float64, (), "alpha upper bias"),
     (np.float64, _SLOTS, "blocking_below"),
     (np.float64, MAX_STACKS, "cheapest_cut"),
