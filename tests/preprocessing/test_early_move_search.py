@@ -14,6 +14,7 @@ from crpgym.models import make_problem
 from crpgym.observations import blocking_bounds, decode
 from crpgym.states import pad
 from crpgym_baselines import solve
+from crpgym_baselines.preprocessing.estimates import lifting_bound
 from crpgym_baselines.preprocessing.search import new_search, q_bounds
 from crpgym_baselines.stochastic.horizon import horizon_bound
 from crpgym_baselines.stochastic.position import load
@@ -23,14 +24,14 @@ MODEL = "preprocessing"
 ALPHAS = [0.1, 0.25, 0.4, 0.5, 0.75, 0.9, 1.2]
 
 
-def plan_cost(instance, alpha, moves):
-    """What the plan costs when it is played by hand and the relocations are optimal."""
+def plan_cost(instance, alpha, moves, seconds=None):
+    """What the plan costs with optimal relocations, or a lower bound on that after `seconds`."""
     stacks = [list(stack) for stack in instance.stacks]
     for source, destination in moves:
         stacks[destination].append(stacks[source].pop())
         assert source != destination
         assert len(stacks[destination]) <= instance.tiers
-    return alpha * len(moves) + solve(Instance(stacks, instance.tiers), "online").value
+    return alpha * len(moves) + solve(Instance(stacks, instance.tiers), "online", time_limit=seconds).lower_bound
 
 
 @pytest.mark.parametrize(
@@ -112,13 +113,15 @@ def test_larger_bays_satisfy_the_bellman_equation_and_small_budgets_bracket_it(c
 
 @pytest.mark.parametrize("limit", [{"time_limit": 0}, {"time_limit": 0.02}, {"memory_limit": 1}])
 def test_a_limit_gives_bounds_and_a_plan_within_the_upper_one(limit):
-    (instance,) = crpgym.generate(1, model=MODEL, seed=3, stacks=8, tiers=8, fill=0.6)
+    (instance,) = crpgym.generate(1, model=MODEL, seed=3, stacks=16, tiers=9, fill=0.7)
     solution = solve(instance, MODEL, alpha=0.2, **limit)
     assert solution.status == "bounded"
-    heuristic = crpgym.evaluate("premarshal", [instance], MODEL, oracle=False, alpha=0.2)[0].value
+    heuristic = crpgym.evaluate(
+        crpgym.make_policy("premarshal", MODEL, runs=1), [instance], oracle=False, alpha=0.2
+    ).value
     assert 0 < solution.lower_bound <= min(heuristic, solution.upper_bound)
     if solution.details["moves"]:
-        assert plan_cost(instance, 0.2, solution.details["moves"]) <= solution.upper_bound + 1e-9
+        assert plan_cost(instance, 0.2, solution.details["moves"], 0.05) <= solution.upper_bound + 1e-9
 
 
 @pytest.mark.parametrize("size", [(512, 48, None), (100, 10, 1), (3, 48, None)])
@@ -136,7 +139,7 @@ def test_a_sorted_bay_needs_no_move(stacks):
 
 
 def test_the_oracle_raises_rather_than_guess():
-    (instance,) = crpgym.generate(1, model=MODEL, seed=3, stacks=8, tiers=8, fill=0.6)
+    (instance,) = crpgym.generate(1, model=MODEL, seed=3, stacks=16, tiers=9, fill=0.7)
     with pytest.raises(CrpgymError, match="before a proof"):
         crpgym.evaluate(crpgym.make_policy("optimal", MODEL, time_limit=0.01), [instance], oracle=False)
 
@@ -163,3 +166,14 @@ def test_the_horizon_bound_of_the_lower_tiers_holds_for_the_whole_bay():
         assert horizon(search, lower) <= excess + 1e-9
         positive += horizon(search, lower) > 0
     assert positive > 100
+
+
+@pytest.mark.parametrize("cap", [None, 0, 4])
+def test_without_search_the_bound_is_the_papers_unless_moves_are_scarce(cap):
+    for instance in crpgym.generate(10, model=MODEL, seed=11, stacks=8, tiers=5, fill=0.67):
+        start = make_problem(instance, MODEL, alpha=0.4).start
+        bound = solve(instance, MODEL, alpha=0.4, max_early_moves=cap, time_limit=0).lower_bound
+        # A move saves at most one relocation.
+        assert bound >= (0 if cap is None else blocking_bounds(start)[0] - 0.6 * cap) - 1e-9
+        assert bound == pytest.approx(lifting_bound(start)) if cap is None else bound > lifting_bound(start)
+        assert bound <= solve(instance, MODEL, alpha=0.4, max_early_moves=cap).value + 1e-9

@@ -16,7 +16,7 @@ from crpgym_baselines.limits import Deadline, Limits
 from crpgym_baselines.preprocessing.branching import DIVE, begin, run
 from crpgym_baselines.preprocessing.frontier import least_open_bound, reorder
 from crpgym_baselines.preprocessing.planning import CHOICES, RUNS, after_moves, best_of_passes
-from crpgym_baselines.preprocessing.workspace import EPSILON, Search, new_search
+from crpgym_baselines.preprocessing.workspace import EPSILON, STEPS_PER_NODE, Search, new_search
 from crpgym_baselines.stochastic.solver import bound_bay, slices
 
 _PROOF_SHARE = 0.8  # of the time limit; the rest is for a good plan
@@ -59,10 +59,10 @@ def _branch_and_bound(search: Search, bay: Bays, deadline: Deadline, dive_share:
     _advance(search, bay, scratch, True, 0.0, 0)
     work["upper"] = min(work["upper"], cutoff)
     for bias, share in ((0.0, 1 - dive_share), (DIVE, 1.0)):
-        for steps in slices(deadline, share * deadline.seconds):
+        for nodes in slices(bay, deadline, share * deadline.seconds):
             if work["finished"] or work["full"]:
                 break
-            _advance(search, bay, scratch, False, bias, _FEWEST_STEPS + steps)
+            _advance(search, bay, scratch, False, bias, _FEWEST_STEPS + STEPS_PER_NODE * nodes)
     lower = _advance(search, bay, scratch, False, float(work["bias"]), 0)
     moves, node = [], search.tree.nodes[work["best"]]
     while node["moves"]:
@@ -83,7 +83,7 @@ def _try_heuristic(search: Search, bay: Bays, deadline: Deadline, best: Outcome,
 
 
 def _try_new_ending(search: Search, bay: Bays, deadline: Deadline, best: Outcome, share: float) -> Outcome:
-    """Keep the first moves of the best plan, which place the hardest containers, and search the easier bay after them."""
+    """Keep the first moves of the best plan, which place the hardest containers, and search on from there."""
     kept = best.moves[: int(share * len(best.moves))]
     for move in kept:
         if deadline.expired():

@@ -10,9 +10,10 @@ import math
 
 import numpy as np
 
-from crpgym.kernels.bay import COUNT, COUNTDOWN, ORDER_END, ORDER_FIRST, Bay, blocking_on, copy_bay
-from crpgym.kernels.jit import inline, inner
+from crpgym.kernels.bay import COUNT, COUNTDOWN, ORDER_END, ORDER_FIRST, Bay, copy_bay
+from crpgym.kernels.jit import inner
 from crpgym_baselines.preprocessing.assignment import assign_further, begin_assignment
+from crpgym_baselines.preprocessing.cuts import least_cost_from, lowest_cut, price_cuts
 from crpgym_baselines.preprocessing.frontier import admit, dequeue, enqueue, is_exhausted, rebuild_table
 from crpgym_baselines.preprocessing.layout import keys_under, layout_keys, replay, write_bay
 from crpgym_baselines.preprocessing.shortage import tie_charge
@@ -26,27 +27,16 @@ from crpgym_baselines.preprocessing.workspace import (
     FRESH,
     MAX_PATH,
     PARKING,
+    STEPS_PER_NODE,
     Search,
     Tree,
-    Work,
 )
 from crpgym_baselines.stochastic.search import bound_value, resume
 
-DIVE = 0.3  # the bias that finds good plans soonest
+DIVE = 0.3  # the bias of a dive: what a container placed is worth against a higher bound
 _OVERSHOOT = 0.1  # how far past its bound a node is searched, so that nodes do not take turns too often
-_DIVE_SLACK = 3
+_DIVE_SLACK = 3  # a dive follows assignments that exceed a node's bound by up to so many times its bias
 _FIRST_BUCKETS = 256
-
-
-@inline
-def _cut_cost(work: Work, root: Bay, stack: int, cut: int) -> float:
-    return work.blocking_below[stack, cut] + work.alpha * (root.heights[stack] - cut)  # type: ignore[no-any-return]
-
-
-@inline
-def _lowest_cut(work: Work, height: int, loose: int) -> int:
-    """A cut is the least height that a stack reaches, so the moves left and the bay's free slots must allow it."""
-    return max(0, height + loose - work.budget, work.tiers - (work.stacks * work.tiers - work.count))  # type: ignore[no-any-return]
 
 
 @inner
@@ -56,23 +46,14 @@ def begin(tree: Tree, root: Bay, scratch: Bay) -> None:
     copy_bay(root, scratch)
     work.count, work.tiers, work.alpha = root.status[COUNT], root.limits[0], root.weights[0]
     work.budget = min(root.status[COUNTDOWN], MAX_PATH - len(root.heights))
-    work.node_steps = min(10 + work.count * work.count // 256, 8000)
+    work.node_steps = min(STEPS_PER_NODE + work.count * work.count // 256, 8000)
     work.listed = root.status[ORDER_FIRST] < root.status[ORDER_END]
     work.stacks = work.finished = work.full = work.best = work.queued = work.paused = 0
-    node.bound = node.blocking = node.excess = work.bias = 0.0
+    node.blocking = node.excess = work.bias = 0.0
     for stack in range(len(root.heights)):
         work.stacks += root.limits[stack] > 0
-    for stack in range(work.stacks):
-        height = np.int64(root.heights[stack])
-        work.blocking_below[stack, 0], least = 0.0, math.inf
-        for tier in range(height):
-            work.blocking_below[stack, tier + 1] = work.blocking_below[stack, tier] + blocking_on(
-                root, stack, tier, stack, tier
-            )
-        for cut in range(_lowest_cut(work, height, 0), height + 1):
-            least = min(least, _cut_cost(work, root, stack, cut))
-        work.cheapest_cut[stack] = least
-        node.bound += least
+    price_cuts(work, root)
+    node.bound = least_cost_from(work, np.int64(0), work.budget)  # type: ignore[arg-type]
     # Stopping at once costs no more than this, so the search is sure to find a plan below it.
     work.upper = work.count * (work.tiers - 1) + 1.0
     node.moves = node.loose = node.placed = 0
@@ -101,12 +82,14 @@ def _add_child(
 def _cut_next_stack(tree: Tree, root: Bay, index: int) -> None:
     work, node = tree.work[0], tree.nodes[index]
     stack = node.source + 1
-    height = np.int64(root.heights[stack])
-    for cut in range(_lowest_cut(work, height, node.loose), height + 1):
-        bound = node.bound + _cut_cost(work, root, stack, cut) - work.cheapest_cut[stack]
+    height, moves = np.int64(root.heights[stack]), work.budget - node.loose
+    for cut in range(lowest_cut(work, height, moves), height + 1):  # type: ignore[arg-type]
+        lifted, blocking = height - cut, work.blocking_below[stack, cut]
+        bound = work.alpha * (node.loose + lifted) + node.blocking + blocking
+        bound += least_cost_from(work, stack + 1, moves - lifted)
         if bound < work.upper - EPSILON:
-            _add_child(tree, index, np.int64(CUT), stack, cut, work.blocking_below[stack, cut], bound)  # type: ignore[arg-type]
-            tree.nodes[work.nodes - 1].loose += height - cut
+            _add_child(tree, index, np.int64(CUT), stack, cut, blocking, bound)  # type: ignore[arg-type]
+            tree.nodes[work.nodes - 1].loose += lifted
 
 
 @inner

@@ -22,7 +22,7 @@ def _read_class(data: Path | None, stacks: int, tiers: int, fill: int) -> list[I
     files = sorted((data / "ku_arthanari").rglob(pattern)) if data else []
     if not files:
         raise CrpgymError(
-            f"this needs the bays of Ku and Arthanari ({pattern}): give --data a folder that holds them in ku_arthanari/"
+            f"this needs Ku and Arthanari's bays {pattern}: give --data a folder that holds them in ku_arthanari/"
         )
     return [instance for file in files for instance in read(file)]
 
@@ -44,7 +44,7 @@ def table_2(data: Path | None, quick: bool, solver: Callable[[Instance, float], 
             runs, proved, published = runs + len(solutions), proved + len(times), published + count
     columns = ["tiers", "stacks", "fill", "α", "proved", "published", "mean ms", "published s", "mean optimum"]
     notes = [
-        f"{proved:,} of {runs:,} runs are proved in {TIME_LIMIT:g} s of CPU time each; published: {published:,} in an hour.",
+        f"{proved:,} of {runs:,} runs are proved in {TIME_LIMIT:g} CPU seconds; published: {published:,} in an hour.",
         "Times are means over the proved runs.",
     ]
     return [Table("Zweers et al. 2020, Table 2: optima proved", columns, rows, notes)]

@@ -18,12 +18,11 @@ from crpgym.states import take
 from crpgym_baselines.preprocessing.branching import DIVE, begin, run
 from crpgym_baselines.preprocessing.frontier import least_open_bound, reorder
 from crpgym_baselines.preprocessing.planning import after_moves
-from crpgym_baselines.preprocessing.workspace import Search, new_search
+from crpgym_baselines.preprocessing.workspace import STEPS_PER_NODE, Search, new_search
 from crpgym_baselines.stochastic import search as online
 
 __all__ = ["Search", "new_search", "q_bounds"]
 
-_STEPS_PER_NODE = 10
 _STEPS_PER_CALL = 2**21  # between two chances for Ctrl-C
 
 
@@ -95,5 +94,5 @@ def _bounds(search: Search, bays: Bays, nodes: int) -> Floats:
     found, scratch, done = np.zeros((len(bays.status), 3)), take(bays, [0]), 0
     search.tree.work["query_stop"] = 0
     while done < len(found):
-        done = _fill_bounds(search, bays, scratch, done, nodes * _STEPS_PER_NODE + 1, found)
+        done = _fill_bounds(search, bays, scratch, done, nodes * STEPS_PER_NODE + 1, found)
     return found

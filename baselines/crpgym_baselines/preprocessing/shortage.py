@@ -84,7 +84,7 @@ def shortage_cost(work: Work, level: int) -> float:
     blocking, sure = _without_room(work, first)
     paying = max(blocking, _without_time(work, level, first, work.fits_from))
     if parking <= tie:
-        return paying * parking + blocking * (tie - parking) + sure * (1 - tie)  # type: ignore[no-any-return]
+        return paying * parking + blocking * (tie - parking) + sure * (1 - tie)
     # Loose containers of one window may arrive in any order, so the order built so far does not bind the current one.
     indirect = max(sure, _without_time(work, level, work.next_earlier[level], work.ties_from))
-    return paying * tie + indirect * (parking - tie) + sure * (1 - parking)  # type: ignore[no-any-return]
+    return paying * tie + indirect * (parking - tie) + sure * (1 - parking)

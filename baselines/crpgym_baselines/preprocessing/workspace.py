@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from crpgym.errors import check_number
 from crpgym.instance import MAX_STACKS, MAX_TIERS
 from crpgym_baselines.stochastic import search as online
 
@@ -12,8 +13,10 @@ Work: TypeAlias = Any  # a record of dtype WORK
 Node: TypeAlias = Any  # a record of dtype NODE
 
 EPSILON = 1e-9  # costs this close are equal
+STEPS_PER_NODE = 10  # work is counted in steps; a node of the online search takes about so many on a small bay
 MAX_LOOSE = 62  # the assignment bound keeps sets of loose containers as bits of an int64
-MAX_PATH = 2**17
+MAX_PATH = 2**17  # cuts and moves; more moves than this are out of any search's reach
+AMPLE = 64  # from this budget of moves on, the bound on uncut stacks ignores the budget
 _SLOTS = (MAX_STACKS, MAX_TIERS + 1)
 _LEVELS = MAX_LOOSE + 2
 _OPTIONS = (_LEVELS, 2 * MAX_STACKS + 1)
@@ -24,11 +27,12 @@ CUTTING, FRESH, BOUNDED, DEAD = range(4)
 CUT, PARKING, FINAL = range(3)
 
 _FIELDS: list[tuple[type, int | tuple[int, ...], str]] = [
-    # The query. Work is counted in steps of about 0.1 microseconds; a node of the online search takes `node_steps`.
+    # The query.
     (np.int64, (), "stacks tiers count budget listed finished full steps node_steps query_stop best paused"),
     (np.float64, (), "alpha upper bias"),
+    # See cuts.py.
     (np.float64, _SLOTS, "blocking_below"),
-    (np.float64, MAX_STACKS, "cheapest_cut"),
+    (np.float64, (MAX_STACKS + 1, AMPLE + 1), "least_from"),
     # The frontier; see frontier.py.
     (np.int64, (), "nodes queued buckets"),
     # The layout of one node; see layout.py.
@@ -94,6 +98,7 @@ class Search(NamedTuple):
 
 def new_search(megabytes: float = 2048) -> Search:
     """An empty search that grows to at most `megabytes`. Memory is only touched as it fills."""
+    check_number("the memory limit", megabytes, 0.5)
     capacity = int(min(megabytes / 2 * 2**20 / (NODE.itemsize + QUEUED.itemsize + 4), 2**31 - 1))
     while True:
         try:
