@@ -2,7 +2,6 @@ import pickle
 import random
 
 import gymnasium as gym
-import numba
 import numpy as np
 import pytest
 
@@ -10,6 +9,7 @@ import crpgym
 import naive_preprocessing as naive
 from crpgym import CrpgymError, Instance
 from crpgym.kernels.bay import bay_at
+from crpgym.kernels.jit import kernel
 from crpgym.models import make_problem
 from crpgym.observations import blocking_bounds, decode
 from crpgym.states import pad
@@ -150,7 +150,7 @@ def test_a_full_bay_keeps_its_bottom_tier():
     assert solution.status == "optimal"
 
 
-@numba.njit
+@kernel
 def horizon(search, bays):
     load(search.work[0], bay_at(bays, 0))
     return horizon_bound(search.work[0])

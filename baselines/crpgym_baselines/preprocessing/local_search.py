@@ -15,13 +15,15 @@ from crpgym.kernels.jit import inline, inner, kernel
 from crpgym.kernels.rng import below
 from crpgym_baselines.preprocessing.estimates import estimate, stack_estimate
 
+MOST_DESTINATIONS = 32  # tried for one container; the paper tries all, in bays of up to 10 stacks
+
 
 class Run(NamedTuple):
     """One pass over an unpadded bay, which it changes."""
 
     moves: Int64s  # [most moves, 2]: source and destination
     length: Int64s  # [1]: the moves made
-    ranks: Int64s  # [stacks], scratch
+    ranks: Int64s  # [stacks + tiers], scratch
     rng: UInt64s
     choices: int  # a container in the way goes to any of so many best stacks: the paper's two lambdas
     everything: bool  # whether to sort the bay whatever that costs
@@ -53,7 +55,7 @@ def _clear_top(bay: Bay, run: Run, source: int, spared: int) -> bool:
         if stack != spared and accepts(bay, source, stack):
             minimum = minimum_below(bay, stack, bay.heights[stack])[0]
             suits = minimum > label and stack_estimate(bay, stack, 0, NO_LABEL) <= tolerated
-            rank, place = (minimum + (not suits) * NO_LABEL) * stacks + stack, suited + others
+            rank, place = (minimum + (not suits) * NO_LABEL) * stacks + stack, min(suited + others, run.choices)
             while place and run.ranks[place - 1] > rank:
                 run.ranks[place] = run.ranks[place - 1]
                 place -= 1
@@ -100,12 +102,37 @@ def _later_than(bay: Bay, stack: int, label: int) -> int:
 
 
 @inner
+def _in_the_way(bay: Bay, stack: int, earliest: int) -> int:
+    """How many containers must leave a stack first. One that is full and stays so ranks with the worst."""
+    kept = _later_than(bay, stack, earliest)
+    crowd: int = bay.labels.shape[1] if kept == bay.labels.shape[1] else bay.heights[stack] - kept
+    return crowd
+
+
+@inner
+def _most_in_the_way(bay: Bay, run: Run, earliest: int) -> tuple[int, int]:
+    """Which stacks to try: those with fewer containers in the way than the first number, and so many with just that."""
+    for crowd in range(bay.labels.shape[1] + 1):
+        run.ranks[crowd] = 0
+    for stack in range(len(bay.heights)):
+        run.ranks[_in_the_way(bay, stack, earliest)] += 1
+    crowd, left = 0, MOST_DESTINATIONS
+    while crowd < bay.labels.shape[1] and run.ranks[crowd] < left:
+        crowd, left = crowd + 1, left - run.ranks[crowd]
+    return crowd, left
+
+
+@inner
 def _place_best(bay: Bay, run: Run, source: int, tier: int, earliest: int) -> int:
     """Try a container on each stack's containers later than `earliest`. Returns the stack chosen, or NO_STACK."""
     label, start, best, best_counter = bay.labels[source, tier], run.length[0], NO_STACK, run.rng[0]
     least, price = (math.inf, 1.0) if run.everything else (estimate(bay) - 1e-9, bay.weights[0])
+    most, left = _most_in_the_way(bay, run, earliest)
     for stack in range(len(bay.heights)):
         kept, counter = _later_than(bay, stack, earliest), run.rng[0]
+        left -= _in_the_way(bay, stack, earliest) == most
+        if _in_the_way(bay, stack, earliest) > most - (left < 0):
+            continue
         if run.everything and kept < bay.heights[stack] and bay.labels[stack, kept] == label:
             continue  # that would only swap two containers of one window
         if _place(bay, run, source, tier, stack, kept):

@@ -12,7 +12,7 @@ from crpgym.kernels.rng import seeded
 from crpgym.observations import blocking_bounds
 from crpgym.states import take
 from crpgym_baselines.preprocessing.estimates import lifting_bound
-from crpgym_baselines.preprocessing.local_search import Run, investigate
+from crpgym_baselines.preprocessing.local_search import MOST_DESTINATIONS, Run, investigate
 from crpgym_baselines.preprocessing.rollouts import sampled_relocations
 
 # Zweers et al. 2020, section 6.2.
@@ -50,8 +50,8 @@ def local_search_pass(
     order = bay.containers[0][filled][np.lexsort((ties, -bay.labels[0][filled]))].astype(np.int64)
     most = min(int(bay.status[0, COUNTDOWN]), 3 * tiers * int(bay.status[0, COUNT]))
     moves, length = np.empty((most, 2), np.int64), np.zeros(1, np.int64)
-    run = Run(moves, length, np.empty(stacks, np.int64), seeded(seed, "sampling"), choices, everything)
-    step = max(1, _SLOTS_PER_CALL // (stacks * stacks * tiers))
+    run = Run(moves, length, np.empty(stacks + tiers, np.int64), seeded(seed, "sampling"), choices, everything)
+    step = max(1, _SLOTS_PER_CALL // (min(stacks, MOST_DESTINATIONS) * stacks * tiers))
     for first in range(0, len(order), step):
         if expired():
             break
