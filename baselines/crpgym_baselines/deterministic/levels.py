@@ -78,6 +78,10 @@ class Levels:
             best = rows[:done, MOST].argmin()
             self.moves = np.concatenate([self._path(links[best]), self._settle(bays[best])[2]])
         if done < len(parents):
+            # A node whose children all exist takes its bound from them.
+            whole = np.searchsorted(parents, parents[done])
+            self.rows[: parents[done], LEAST] = len(self.moves)
+            np.minimum.at(self.rows[:, LEAST], parents[:whole], 1 + rows[:whole, LEAST])
             return False
         self.rows, self.bays = rows, bays
         self._trail.append(links)
