@@ -24,12 +24,12 @@ from crpgym_baselines.two_stage.policies import Optimal, estimate_q
 _COLUMNS = ["instance", "status", "lower_bound", "upper_bound", "seconds", "asa", "asa_low", "asa_high", "asa_seconds"]
 
 
-def solver_table(count: int, seconds: float, out: Path) -> Table:
+def solver_table(count: int, reveal_after: int, seconds: float, out: Path) -> Table:
     pairs = []
     with out.open("w", newline="", buffering=1) as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(_COLUMNS)
-        for seed, instance in enumerate(crpgym.generate(count, "two-stage", seed=2015)):
+        for seed, instance in enumerate(crpgym.generate(count, "two-stage", seed=2015, reveal_after=reveal_after)):
             exact = solve(instance, "two-stage", method="exact", time_limit=seconds, cpu_time=True)
             asa = solve(instance, "two-stage", method="asa", seed=seed, cpu_time=True)
             figures = [exact.lower_bound, exact.upper_bound, exact.seconds, asa.value, *asa.details["interval"]]
@@ -71,11 +71,12 @@ def q_table(count: int) -> Table:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--bays", type=int, default=100)
+    parser.add_argument("--reveal-after", type=int, default=6, help="the paper times ASA* with 10")
     parser.add_argument("--seconds", type=float, default=5, help="the exact solver's limit for each bay")
     parser.add_argument("--decisions", type=int, default=20, help="the bays whose Q-values are computed")
     parser.add_argument("--out", type=Path, default=Path(os.devnull), help="a CSV file for each bay's result")
     given = parser.parse_args()
-    print(solver_table(given.bays, given.seconds, given.out).to_markdown(), flush=True)
+    print(solver_table(given.bays, given.reveal_after, given.seconds, given.out).to_markdown(), flush=True)
     print(q_table(given.decisions).to_markdown())
 
 
