@@ -12,7 +12,7 @@ def data():
     """The folder of public instances and published results."""
     folder = Path(os.environ.get("CRPGYM_DATA", ROOT.parent / "shared" / "data"))
     if not folder.is_dir():
-        pytest.skip("the public data is absent: set CRPGYM_DATA (see docs/benchmarks.md)")
+        pytest.skip("the public data is absent: set CRPGYM_DATA (see docs/reproduce.md)")
     return folder
 
 

@@ -97,7 +97,7 @@ def test_other_models_are_refused(factory):
 
 def test_minmax_has_its_published_cost(data, published):
     table = published("caserta")
-    report = crpgym.evaluate("minmax", crpgym.read(data / "caserta")[::7], model="deterministic", oracle=False)
+    report = crpgym.evaluate("minmax", crpgym.read(data / "caserta"), model="deterministic", oracle=False)
     assert {one.instance: one.value for one in report.results} == {
         one.instance: table[one.instance]["minmax"] for one in report.results
     }
