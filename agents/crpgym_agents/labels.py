@@ -14,7 +14,7 @@ from crpgym.kernels.arrays import Bools, Floats
 from crpgym.kernels.bay import STAGE, Bays
 from crpgym.states import concatenate, take
 from crpgym_baselines.limits import Limits
-from crpgym_baselines.oracle import Oracle
+from crpgym_baselines.oracle import TOLERANCE, Oracle
 from crpgym_baselines.preprocessing import search as preprocessing
 from crpgym_baselines.preprocessing.planning import after_moves
 from crpgym_baselines.stochastic import search as stochastic
@@ -88,9 +88,13 @@ def _preprocessing(question: Question) -> Floats:
     moved, resting = after_moves(bays, rows, *np.divmod(actions, stacks)), take(bays, ~stopped)
     resting.status[:, STAGE] = 1
     if len(resting.status):
-        after = preprocessing._bounds(search, concatenate([resting, moved]), question.nodes)[:, 0]
-        values[~stopped, -1] = after[: len(resting.status)]
-        values[rows, actions] = bays.weights[rows, 0] + after[len(resting.status) :]
+        bounds = preprocessing._bounds(search, concatenate([resting, moved]), question.nodes)[:, :2]
+        values[~stopped, -1], upper = bounds[: len(resting.status), 0], np.full(values.shape, np.inf)
+        values[rows, actions], upper[rows, actions] = bays.weights[rows, 0] + bounds[len(resting.status) :].T
+        # The bound after a move is much looser than that of stopping, and would teach never to stop. So stopping
+        # goes unlabelled where the bounds leave open whether a move is better.
+        stop = values[:, -1]
+        stop[(values[:, :-1].min(axis=1) < stop - TOLERANCE) & (stop < upper.min(axis=1) - TOLERANCE)] = np.inf
     return values
 
 
