@@ -8,6 +8,7 @@ import pytest
 import crpgym
 import naive_preprocessing as naive
 from crpgym import CrpgymError, Instance
+from crpgym.evaluation.explain import explain
 from crpgym.kernels.bay import bay_at
 from crpgym.kernels.jit import kernel
 from crpgym.models import make_problem
@@ -177,3 +178,18 @@ def test_without_search_the_bound_is_the_papers_unless_moves_are_scarce(cap):
         assert bound >= (0 if cap is None else blocking_bounds(start)[0] - 0.6 * cap) - 1e-9
         assert bound == pytest.approx(lifting_bound(start)) if cap is None else bound > lifting_bound(start)
         assert bound <= solve(instance, MODEL, alpha=0.4, max_early_moves=cap).value + 1e-9
+
+
+def test_the_regrets_of_a_policy_add_up_to_its_gap():
+    oracle, policy = crpgym.make_policy("optimal", MODEL), crpgym.make_policy("dpp", MODEL, relocation="leveling")
+    for instance in crpgym.suite("quick", MODEL)[:5]:
+        losses = [decision.loss for decision in explain(policy, make_problem(instance, MODEL), oracle, 10**4)]
+        assert sum(losses) == pytest.approx(crpgym.evaluate(policy, [instance])[0].gap, abs=1e-9)
+
+
+def test_an_oracle_without_time_still_brackets_the_q_values():
+    bays = make_problem(crpgym.suite("quick", MODEL)[0], MODEL).start
+    exact = crpgym.make_policy("optimal", MODEL).exact_q(bays)
+    lower, upper = crpgym.make_policy("optimal", MODEL, time_limit=0).q_bounds(bays)
+    assert ((lower <= exact + 1e-9) & (exact <= upper + 1e-9)).all()
+    assert (np.isfinite(upper) == np.isfinite(exact)).all()

@@ -7,7 +7,7 @@ import pytest
 import crpgym
 from crpgym import CrpgymError, Instance
 from crpgym.models import make_problem
-from crpgym_baselines.preprocessing.estimates import lifting_bound, rule_estimate
+from crpgym_baselines.preprocessing.bounds import estimated_relocations, lower_bound
 from naive import STOP, NaiveGame, random_stacks
 
 MODEL = "preprocessing"
@@ -31,22 +31,22 @@ def after(stacks, moves):
 
 
 @pytest.mark.parametrize(("alpha", "bound"), [(0.25, 0.75), (0.5, 1.5), (0.75, 1.5)])
-def test_the_lifting_bound_on_the_papers_example(alpha, bound):
-    assert lifting_bound(start([[2, 2, 3, 1], [4], [5]], 4, alpha=alpha)) == pytest.approx(bound)
+def test_the_lower_bound_on_the_papers_example(alpha, bound):
+    assert lower_bound(Instance([[2, 2, 3, 1], [4], [5]], 4), alpha) == pytest.approx(bound)
 
 
-def test_the_lifting_bound_never_exceeds_the_optimum():
+def test_the_lower_bound_never_exceeds_the_optimum():
     rng = random.Random(1)
     for _ in range(25):
         stacks, alpha = random_stacks(rng, 3, 3, 6, 2), rng.choice([0.2, 0.5, 0.9])
         optimum = NaiveGame(stacks, 3, MODEL, alpha=alpha, max_early_moves=4).optimum()
-        assert lifting_bound(start(stacks, 3, alpha=alpha)) <= optimum + 1e-9
+        assert lower_bound(Instance(stacks, 3), alpha) <= optimum + 1e-9
 
 
 def test_the_estimate_weighs_each_category():
     # The second 4 is tied, the 3 fits on the first stack, and the 5 fits nowhere until a stack has emptied.
-    assert rule_estimate(start([[4, 4], [2, 5, 3], [1, 6]], 4)) == pytest.approx(0.5 + 1 + 1.4 + 1.4)
-    assert rule_estimate(start([[4, 4], [2, 5, 3], [1]], 4)) == pytest.approx(0.5 + 1 + 1)
+    assert estimated_relocations(Instance([[4, 4], [2, 5, 3], [1, 6]], 4)) == pytest.approx(0.5 + 1 + 1.4 + 1.4)
+    assert estimated_relocations(Instance([[4, 4], [2, 5, 3], [1]], 4)) == pytest.approx(0.5 + 1 + 1)
 
 
 @pytest.mark.parametrize("name", PLANNERS)
@@ -104,8 +104,8 @@ def test_a_planner_follows_an_env_that_overrules_it(name):
             mask = info["action_mask"]
             action = policy(observation, mask)
             assert mask[action]
-            if mask[-1] and mask.sum() > 1 and action != len(mask) - 1 and rng.random() < 0.4:
-                action = rng.choice(np.flatnonzero(mask[:-1]))
+            if mask[-1] and rng.random() < 0.4:
+                action = rng.choice([rng.choice(np.flatnonzero(mask)), len(mask) - 1])
             observation, _, done, _, info = env.step(action)
 
 

@@ -34,7 +34,7 @@ from crpgym_baselines.preprocessing.workspace import (
 from crpgym_baselines.stochastic.search import bound_value, resume
 
 DIVE = 0.3  # the bias of a dive: what a container placed is worth against a higher bound
-_OVERSHOOT = 0.1  # how far past its bound a node is searched, so that nodes do not take turns too often
+_OVERSHOOT = 0.1  # how far at most past its bound a node is searched, so that nodes do not take turns too often
 _DIVE_SLACK = 3  # a dive follows assignments that exceed a node's bound by up to so many times its bias
 _FIRST_BUCKETS = 256
 
@@ -118,10 +118,8 @@ def _branch(tree: Tree, index: int) -> float:
                 if kind == FINAL:
                     if height > work.fixed[destination]:
                         continue
-                    tied = label == work.minimum[destination]
-                    charge = (
-                        tie_charge(work, work.ties[destination]) if tied else 1.0 * (label > work.minimum[destination])
-                    )
+                    minimum = work.minimum[destination]
+                    charge = tie_charge(work, work.ties[destination]) if label == minimum else 1.0 * (label > minimum)
                     bound = cost + charge
                 if bound > node.bound + EPSILON:
                     deferred = min(deferred, bound)
@@ -157,7 +155,8 @@ def _work_on(search: Search, root: Bay, scratch: Bay, index: int, stop_at: int) 
     if work.paused != index:
         replay(search.tree, root, index)
         work.steps += 2 + work.count // 16
-        cutoff = min(work.upper, node.bound + _OVERSHOOT + _DIVE_SLACK * work.bias)
+        overshoot = min(_OVERSHOOT, 0.4 * work.alpha + 10 * EPSILON)
+        cutoff = min(work.upper, node.bound + overshoot + _DIVE_SLACK * work.bias)
         if node.loose == 0:
             write_bay(work, work.label, work.height, scratch)
             bound_value(search.online, scratch, cutoff + EPSILON - work.alpha * node.moves, np.int64(0))  # type: ignore[arg-type]

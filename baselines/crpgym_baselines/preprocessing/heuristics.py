@@ -17,9 +17,11 @@ from crpgym.policy import Policy
 from crpgym.states import take, trim
 from crpgym_baselines.preprocessing.planning import CHOICES, RUNS, after_moves, best_of_passes
 
-# Until the stop, memory holds a mark of the bay that the plan expects, its length, and its (source, destination) pairs.
+# Memory holds a mark of the bay that the plan expects, the plan's length, and its (source, destination) pairs. The
+# relocation policy's memory follows.
 _MARK, _LENGTH, _FIRST_MOVE = range(3)
 _MOVES_KEPT = 128  # after so many moves, the rest is planned anew
+_PLAN_SIZE = _FIRST_MOVE + 2 * _MOVES_KEPT
 
 
 def as_online(bays: Bays) -> Bays:
@@ -44,7 +46,7 @@ class Planner(Policy):
         """The early moves [n, 2] for one unpadded bay, within the moves that it has left."""
 
     def memory_size(self, tiers: int) -> int:
-        return max(_FIRST_MOVE + 2 * _MOVES_KEPT, self.relocation.memory_size(tiers))
+        return _PLAN_SIZE + self.relocation.memory_size(tiers)
 
     def decide(self, bays: Bays, masks: Bools, memory: Int16s) -> NDArray[Any]:
         stacks, early = bays.labels.shape[1], bays.status[:, STAGE] == 0
@@ -66,15 +68,14 @@ class Planner(Policy):
 
     def _relocate(self, bays: Bays, rows: Int64s, memory: Int16s) -> tuple[NDArray[Any], Int64s]:
         """The relocation policy's choices, and the action that its action 0 stands for."""
-        late, size = take(bays, rows), self.relocation.memory_size(bays.labels.shape[2])
-        online, own = self.relocation.model.name == "online", memory[rows, :size]
+        late, online, own = take(bays, rows), self.relocation.model.name == "online", memory[rows, _PLAN_SIZE:]
         choices = choose(self.relocation, as_online(late) if online else late, own)
-        memory[rows, :size] = own
+        memory[rows, _MARK], memory[rows, _PLAN_SIZE:] = 0, own
         return choices, late.status[:, SOURCE].astype(np.int64) * bays.labels.shape[1] * online
 
     def _next_move(self, bay: Bays, memory: Int16s, plans: dict[bytes, Int64s]) -> tuple[int, int] | None:
         """Take the first move off the plan. A bay that the plan does not expect gets a new one."""
-        moves = memory[_FIRST_MOVE : _FIRST_MOVE + 2 * max(memory[_LENGTH], 0)].reshape(-1, 2).astype(np.int64)
+        moves = memory[_FIRST_MOVE : _FIRST_MOVE + 2 * memory[_LENGTH]].reshape(-1, 2).astype(np.int64)
         if memory[_MARK] != _mark(bay) or not _starts_legally(bay, moves):
             key = b"".join(array.tobytes() for array in bay[:-1])
             if key not in plans:
@@ -93,7 +94,7 @@ class Planner(Policy):
 
 
 def _mark(bay: Bays) -> int:
-    """A negative checksum, which neither fresh memory nor a relocation policy's leftovers are likely to hold."""
+    """A checksum that is never 0, as fresh memory is."""
     return -1 - (zlib.crc32(bay.labels.tobytes()) & 0x7FFF)
 
 

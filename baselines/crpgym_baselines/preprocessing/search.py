@@ -24,6 +24,7 @@ from crpgym_baselines.stochastic import search as online
 __all__ = ["Search", "new_search", "q_bounds"]
 
 _STEPS_PER_CALL = 2**21  # between two chances for Ctrl-C
+_NUMBERS_AT_ONCE = 2**22  # bounds the memory that the bays after all actions take
 
 
 @kernel
@@ -63,7 +64,7 @@ def q_bounds(search: Search, bays: Bays, nodes: int) -> tuple[Floats, Floats]:
         actions = late[:, None], bays.status[late, SOURCE][:, None] * stacks + np.arange(stacks)
         lower[actions], upper[actions] = online.q_bounds(search.online, take(bays, late), nodes)
     early = np.flatnonzero(bays.status[:, STAGE] == 0)
-    step = max(1, 2**24 // (bays.labels[:1].size * stacks * stacks or 1))
+    step = max(1, _NUMBERS_AT_ONCE // lower.shape[1])
     for first in range(0, len(early), step):
         rows = early[first : first + step]
         lower[rows], upper[rows] = _early_q_bounds(search, take(bays, rows), nodes)
@@ -76,16 +77,15 @@ def _early_q_bounds(search: Search, bays: Bays, nodes: int) -> tuple[Floats, Flo
     stopped.status[:, COUNTDOWN] = 0
     found[:, -1] = _bounds(search, stopped, nodes)
     rows, actions = np.nonzero(masks[:, :-1])
-    step = max(1, 2**24 // bays.labels[0].size)
+    step = max(1, _NUMBERS_AT_ONCE // bays.labels[0].size)
     for first in range(0, len(rows), step):
         row, action = rows[first : first + step], actions[first : first + step]
         after = after_moves(bays, row, *np.divmod(action, bays.labels.shape[1]))
         found[row, action] = _bounds(search, after, nodes) + np.hstack([alpha[row], alpha[row], np.ones((len(row), 1))])
     lower, upper, moves = np.moveaxis(found, 2, 0)
     # A move can be taken back, so no action is worse than another by more than two moves, if there are two to spare.
-    detour = 2 * alpha + np.where(moves + 2 <= bays.status[:, COUNTDOWN, None], upper, np.inf).min(
-        axis=1, keepdims=True
-    )
+    affordable = moves + 2 <= bays.status[:, COUNTDOWN, None]
+    detour = 2 * alpha + np.where(affordable, upper, np.inf).min(axis=1, keepdims=True)
     upper[:, :-1] = np.where(masks[:, :-1], np.maximum(lower[:, :-1], np.minimum(upper[:, :-1], detour)), np.inf)
     return lower, upper
 

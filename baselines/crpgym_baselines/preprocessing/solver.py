@@ -1,12 +1,17 @@
 """The method "search" and the policy "optimal"."""
 
-import numpy as np
+from typing import Any
 
-from crpgym.kernels.arrays import Floats
-from crpgym.kernels.bay import SOURCE, STAGE, Bays
+import numpy as np
+from numpy.typing import NDArray
+
+from crpgym.evaluation.choices import choose
+from crpgym.kernels.arrays import Bools, Floats, Int16s
+from crpgym.kernels.bay import COUNT, SOURCE, STAGE, Bays
 from crpgym.models import Problem
 from crpgym.observations import action_masks
 from crpgym.solution import Solution
+from crpgym.states import take
 from crpgym_baselines.limits import Limits
 from crpgym_baselines.oracle import Oracle
 from crpgym_baselines.preprocessing.anytime import bound_plans, share_of, warm_up
@@ -44,28 +49,46 @@ class Optimal(Oracle):
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         return type(self), (self.model.name, self.limits.seconds, self.limits.megabytes, self.limits.cpu_time)
 
+    def q_bounds(self, bays: Bays) -> tuple[Floats, Floats]:
+        # The online oracle answers a whole batch at once.
+        stacks, early, late = bays.labels.shape[1], bays.status[:, STAGE] == 0, np.flatnonzero(bays.status[:, STAGE])
+        lower, upper = np.full((2, len(early), stacks * stacks + 1), np.inf)
+        lower[early], upper[early] = super().q_bounds(take(bays, early))
+        if len(late):
+            actions = late[:, None], bays.status[late, SOURCE][:, None] * stacks + np.arange(stacks)
+            lower[actions], upper[actions] = self._relocation.q_bounds(as_online(take(bays, late)))
+        return lower, upper
+
+    def decide(self, bays: Bays, masks: Bools, memory: Int16s) -> NDArray[Any]:
+        early, actions = bays.status[:, STAGE] == 0, bays.status[:, SOURCE].astype(np.int64) * bays.labels.shape[1]
+        actions[early] = super().decide(take(bays, early), masks[early], memory[early])
+        if not early.all():
+            actions[~early] += choose(self._relocation, as_online(take(bays, ~early)), memory[~early])
+        return actions
+
     def bound_actions(self, bay: Bays) -> tuple[Floats, Floats]:
-        stacks = bay.labels.shape[1]
-        bounds = np.full((2, stacks * stacks + 1), np.inf)
         if bay.status[0, STAGE]:
-            first = bay.status[0, SOURCE] * stacks
-            bounds[:, first : first + stacks] = self._relocation.bound_actions(as_online(bay))
-            return bounds[0], bounds[1]
+            lower, upper = self.q_bounds(bay)
+            return lower[0], upper[0]
         warm_up()
-        actions, deadline = np.flatnonzero(action_masks(bay)[0, :-1]), self.limits.start()
+        mask, alpha, deadline = action_masks(bay)[0], bay.weights[0, 0], self.limits.start()
+        actions, bounds = np.flatnonzero(mask[:-1]), np.full((2, len(mask)), np.inf)
         bounds[:, -1] = online.bound_bay(self._search.online, bay, share_of(deadline, 1 / (len(actions) + 1)))
+        # Without time to look at a move: no container has more than tiers - 1 others above it.
+        bounds[:, actions] = [[alpha], [alpha + bay.status[0, COUNT] * (bay.labels.shape[2] - 1)]]
         for done, action in enumerate(actions):
-            after = after_moves(bay, np.zeros(1, np.int64), *np.divmod([action], stacks))
-            bounds[:, action] = bound_plans(self._search, after, share_of(deadline, 1 / (len(actions) - done)))[:2]
-            bounds[:, action] += bay.weights[0, 0]
+            if deadline.expired():
+                break
+            after = after_moves(bay, np.zeros(1, np.int64), *np.divmod([action], bay.labels.shape[1]))
+            outcome = bound_plans(self._search, after, share_of(deadline, 1 / (len(actions) - done)))
+            bounds[:, action] = alpha + outcome.lower, alpha + outcome.upper
         return bounds[0], bounds[1]
 
     def best_action(self, bay: Bays) -> int:
-        stacks = int(bay.labels.shape[1])
         if bay.status[0, STAGE]:
-            return int(bay.status[0, SOURCE]) * stacks + self._relocation.best_action(as_online(bay))
+            return super().best_action(bay)
         warm_up()
-        lower, upper, moves = bound_plans(self._search, bay, self.limits.start())
+        stacks, (lower, upper, moves) = bay.labels.shape[1], bound_plans(self._search, bay, self.limits.start())
         if lower < upper:
             raise self.unproved()
-        return int(moves[0, 0] * stacks + moves[0, 1]) if len(moves) else stacks * stacks
+        return int(moves[0, 0] * stacks + moves[0, 1] if len(moves) else stacks * stacks)
