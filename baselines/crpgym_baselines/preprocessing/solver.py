@@ -60,7 +60,8 @@ class Optimal(Oracle):
         return lower, upper
 
     def decide(self, bays: Bays, masks: Bools, memory: Int16s) -> NDArray[Any]:
-        early, actions = bays.status[:, STAGE] == 0, bays.status[:, SOURCE].astype(np.int64) * bays.labels.shape[1]
+        early = bays.status[:, STAGE] == 0
+        actions: NDArray[Any] = bays.status[:, SOURCE].astype(np.int64) * bays.labels.shape[1]
         actions[early] = super().decide(take(bays, early), masks[early], memory[early])
         if not early.all():
             actions[~early] += choose(self._relocation, as_online(take(bays, ~early)), memory[~early])
