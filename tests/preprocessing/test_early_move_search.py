@@ -9,14 +9,14 @@ import crpgym
 import naive_preprocessing as naive
 from crpgym import CrpgymError, Instance
 from crpgym.evaluation.explain import explain
-from crpgym.kernels.bay import bay_at
+from crpgym.kernels.bay import STAGE, bay_at
 from crpgym.kernels.jit import kernel
 from crpgym.models import make_problem
 from crpgym.observations import blocking_bounds, decode
 from crpgym.states import pad
 from crpgym_baselines import solve
 from crpgym_baselines.preprocessing.estimates import lifting_bound
-from crpgym_baselines.preprocessing.search import new_search, q_bounds
+from crpgym_baselines.preprocessing.search import new_search, q_bounds, value_bounds
 from crpgym_baselines.stochastic.horizon import horizon_bound
 from crpgym_baselines.stochastic.position import load
 from naive import NaiveGame, random_orders, random_stacks
@@ -193,3 +193,12 @@ def test_an_oracle_without_time_still_brackets_the_q_values():
     lower, upper = crpgym.make_policy("optimal", MODEL, time_limit=0).q_bounds(bays)
     assert ((lower <= exact + 1e-9) & (exact <= upper + 1e-9)).all()
     assert (np.isfinite(upper) == np.isfinite(exact)).all()
+
+
+def test_a_bay_marked_as_stopped_makes_no_early_move():
+    instance = crpgym.suite("quick", MODEL)[0]
+    bays = pad([make_problem(instance, MODEL).start] * 2)
+    bays.status[1, STAGE] = 1
+    values = [solve(instance, model).value for model in (MODEL, "online")]
+    assert values[0] < values[1]
+    assert value_bounds(new_search(16), bays, 10**6)[:, 0] == pytest.approx(values)

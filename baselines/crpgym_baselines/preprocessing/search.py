@@ -21,7 +21,7 @@ from crpgym_baselines.preprocessing.planning import after_moves
 from crpgym_baselines.preprocessing.workspace import STEPS_PER_NODE, Search, new_search
 from crpgym_baselines.stochastic import search as online
 
-__all__ = ["Search", "new_search", "q_bounds"]
+__all__ = ["Search", "new_search", "q_bounds", "value_bounds"]
 
 _STEPS_PER_CALL = 2**21  # between two chances for Ctrl-C
 _NUMBERS_AT_ONCE = 2**22  # bounds the memory that the bays after all actions take
@@ -74,14 +74,15 @@ def q_bounds(search: Search, bays: Bays, nodes: int) -> tuple[Floats, Floats]:
 def _early_q_bounds(search: Search, bays: Bays, nodes: int) -> tuple[Floats, Floats]:
     masks, alpha = action_masks(bays), bays.weights[:, :1]
     found, stopped = np.full((*masks.shape, 3), np.inf), take(bays, np.arange(len(masks)))
-    stopped.status[:, COUNTDOWN] = 0
-    found[:, -1] = _bounds(search, stopped, nodes)
+    stopped.status[:, STAGE] = 1
+    found[:, -1] = value_bounds(search, stopped, nodes)
     rows, actions = np.nonzero(masks[:, :-1])
     step = max(1, _NUMBERS_AT_ONCE // bays.labels[0].size)
     for first in range(0, len(rows), step):
         row, action = rows[first : first + step], actions[first : first + step]
         after = after_moves(bays, row, *np.divmod(action, bays.labels.shape[1]))
-        found[row, action] = _bounds(search, after, nodes) + np.hstack([alpha[row], alpha[row], np.ones((len(row), 1))])
+        move = np.hstack([alpha[row], alpha[row], np.ones((len(row), 1))])
+        found[row, action] = move + value_bounds(search, after, nodes)
     lower, upper, moves = np.moveaxis(found, 2, 0)
     # A move can be taken back, so no action is worse than another by more than two moves, if there are two to spare.
     affordable = moves + 2 <= bays.status[:, COUNTDOWN, None]
@@ -90,9 +91,18 @@ def _early_q_bounds(search: Search, bays: Bays, nodes: int) -> tuple[Floats, Flo
     return lower, upper
 
 
-def _bounds(search: Search, bays: Bays, nodes: int) -> Floats:
+def value_bounds(search: Search, bays: Bays, nodes: int) -> Floats:
+    """For bays from which nothing has left yet: the lower bound, the upper bound and its plan's length, [bays, 3].
+
+    A bay marked as stopped gets the value of stopping.
+    """
+    bays = take(bays, np.arange(len(bays.status)))
+    bays.status[bays.status[:, STAGE] == 1, COUNTDOWN] = 0
     found, scratch, done = np.zeros((len(bays.status), 3)), take(bays, [0]), 0
     search.tree.work["query_stop"] = 0
     while done < len(found):
         done = _fill_bounds(search, bays, scratch, done, nodes * STEPS_PER_NODE + 1, found)
     return found
+
+
+_bounds = value_bounds
