@@ -4,15 +4,17 @@ from typing import Annotated, Any
 import typer
 
 from crpgym.cli import options as o
-from crpgym.cli.inputs import DateOrder, Encoding, Inputs, Width
+from crpgym.cli.inputs import Inputs
 from crpgym.cli.output import print_table
 from crpgym.cli.sweeping import Out, Scheduler, Workers, run_sweep, seconds_or_none
 from crpgym.errors import CrpgymError
 from crpgym.report.tally import Tally, leaderboard
 
 
+@o.grouped(inputs=Inputs, flags=o.model_flags)
 def benchmark(
-    paths: o.Paths,
+    inputs: Inputs,
+    flags: dict[str, Any],
     model: o.Model = "online",
     policy: Annotated[
         list[str] | None, typer.Option(help="A policy to compare; may be repeated. By default, all the fast ones.")
@@ -25,28 +27,13 @@ def benchmark(
     out: Out = None,
     workers: Workers = 1,
     scheduler: Scheduler = None,
-    tiers: o.Tiers = None,
-    stacks: Width = None,
-    date_order: DateOrder = None,
-    encoding: Encoding = None,
-    merge_windows: o.MergeWindows = 1,
-    alpha: o.Alpha = None,
-    max_early_moves: o.MaxEarlyMoves = None,
-    known: o.Known = None,
-    reveal_after: o.RevealAfter = None,
-    target: o.Target = None,
-    settings: o.Settings = None,
 ) -> None:
     """Compare policies with each other and with the optimum."""
     from crpgym.adapters import default_policies
     from crpgym.sweep.jobs import Evaluate
     from crpgym.sweep.policies import PolicySource
 
-    flags = o.collect(
-        settings, alpha=alpha, max_early_moves=max_early_moves, known=known, reveal_after=reveal_after, target=target
-    )
     parameters, options = o.split_parameters(model, flags)
-    inputs = Inputs(paths, model, tiers, merge_windows, stacks, date_order, encoding)
     if options:
         raise CrpgymError(f"the {model} model has no parameter {min(options)!r}: give a policy's options to evaluate")
     names = list(dict.fromkeys(policy or default_policies(model)))

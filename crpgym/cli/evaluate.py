@@ -3,15 +3,17 @@ from typing import Annotated, Any
 import typer
 
 from crpgym.cli import options as o
-from crpgym.cli.inputs import DateOrder, Encoding, Inputs, Width
+from crpgym.cli.inputs import Inputs
 from crpgym.cli.output import print_table, stdout
 from crpgym.cli.sweeping import Out, Pages, Scheduler, Workers, run_sweep, seconds_or_none
 from crpgym.report.tally import Tally, leaderboard
 from crpgym.text import printable
 
 
+@o.grouped(inputs=Inputs, flags=o.model_flags)
 def evaluate(
-    paths: o.Paths,
+    inputs: Inputs,
+    flags: dict[str, Any],
     policy: o.PolicyName,
     model: o.Model = "online",
     oracle: Annotated[bool, typer.Option(help="Find the optimum, and the gap to it.")] = True,
@@ -25,27 +27,12 @@ def evaluate(
     out: Out = None,
     workers: Workers = 1,
     scheduler: Scheduler = None,
-    tiers: o.Tiers = None,
-    stacks: Width = None,
-    date_order: DateOrder = None,
-    encoding: Encoding = None,
-    merge_windows: o.MergeWindows = 1,
-    alpha: o.Alpha = None,
-    max_early_moves: o.MaxEarlyMoves = None,
-    known: o.Known = None,
-    reveal_after: o.RevealAfter = None,
-    target: o.Target = None,
-    settings: o.Settings = None,
 ) -> None:
     """Find a policy's expected cost on each instance, and its gap to the optimum."""
     from crpgym.sweep.jobs import Evaluate
     from crpgym.sweep.policies import PolicySource
 
-    flags = o.collect(
-        settings, alpha=alpha, max_early_moves=max_early_moves, known=known, reveal_after=reveal_after, target=target
-    )
     parameters, options = o.split_parameters(model, flags)
-    inputs = Inputs(paths, model, tiers, merge_windows, stacks, date_order, encoding)
     options |= {"allow_pickle": True} if allow_pickle else {}
     source = PolicySource.find(policy, model, options, remote=scheduler is not None)
     job = Evaluate(model, [source], parameters, oracle, explain, seconds_or_none(time_limit), max_states, samples, seed)

@@ -1,12 +1,13 @@
 """The instances that a command is given, read one file at a time."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from crpgym.cli import options as o
 from crpgym.errors import CrpgymError, check_integer
 from crpgym.instance import Instance
 
@@ -17,13 +18,15 @@ Encoding = Annotated[str | None, typer.Option(help="The code page of files that 
 
 @dataclass(frozen=True)
 class Inputs:
-    paths: Sequence[str]
-    model: str
-    tiers: int | None = None
-    merge_windows: int = 1
-    stacks: int | None = None
-    date_order: str | None = None
-    encoding: str | None = None
+    """Its fields are options of every command that reads instances."""
+
+    paths: o.Paths
+    model: o.Model = "online"
+    tiers: o.Tiers = None
+    merge_windows: o.MergeWindows = 1
+    stacks: Width = None
+    date_order: DateOrder = None
+    encoding: Encoding = None
 
     def __post_init__(self) -> None:
         from crpgym.formats.source import Options

@@ -1,6 +1,9 @@
 """Options that several commands share."""
 
+import inspect
 import json
+from collections.abc import Callable
+from functools import wraps
 from typing import Annotated, Any
 
 import typer
@@ -46,6 +49,39 @@ def collect(settings: list[str] | None, **flags: Any) -> dict[str, Any]:
             value = text
         options[name.replace("-", "_")] = value
     return options
+
+
+def model_flags(
+    alpha: Alpha = None,
+    max_early_moves: MaxEarlyMoves = None,
+    known: Known = None,
+    reveal_after: RevealAfter = None,
+    target: Target = None,
+    settings: Settings = None,
+) -> dict[str, Any]:
+    return collect(
+        settings, alpha=alpha, max_early_moves=max_early_moves, known=known, reveal_after=reveal_after, target=target
+    )
+
+
+def grouped(**groups: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command the options of each group, and pass it what the group's function makes of them."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        own = {name: one for name, one in inspect.signature(command).parameters.items() if name not in groups}
+        members = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+        @wraps(command)
+        def run(**given: Any) -> None:
+            made = {name: group(**{key: given[key] for key in members[name]}) for name, group in groups.items()}
+            command(**{name: given[name] for name in own}, **made)
+
+        every = own | {name: one for group in members.values() for name, one in group.items()}
+        vars(run)["__signature__"] = inspect.Signature([one.replace(kind=one.KEYWORD_ONLY) for one in every.values()])
+        run.__annotations__ = {name: one.annotation for name, one in every.items()}
+        return run
+
+    return decorate
 
 
 def split_parameters(model: str, options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:

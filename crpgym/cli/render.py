@@ -4,13 +4,15 @@ from typing import Annotated, Any
 import typer
 
 from crpgym.cli import options as o
-from crpgym.cli.inputs import DateOrder, Encoding, Inputs, Width
+from crpgym.cli.inputs import Inputs
 from crpgym.cli.output import announce_compilation, notify, stdout
 from crpgym.errors import CrpgymError, check_choice, check_integer, check_number
 
 
+@o.grouped(inputs=Inputs, flags=o.model_flags)
 def render(
-    path: Annotated[str, typer.Argument(metavar="FILE", help="A file, a folder or a suite.")],
+    inputs: Inputs,
+    flags: dict[str, Any],
     policy: o.PolicyName = "em",
     model: o.Model = "online",
     out: Annotated[Path | None, typer.Option(help="A .gif, or a .png strip. Without it, the terminal.")] = None,
@@ -20,17 +22,6 @@ def render(
     time_limit: Annotated[float, typer.Option(help="The oracle's seconds for each decision.")] = 2.0,
     frame_seconds: Annotated[float, typer.Option(help="How long a GIF shows each frame.")] = 1.2,
     allow_pickle: o.AllowPickle = False,
-    tiers: o.Tiers = None,
-    stacks: Width = None,
-    date_order: DateOrder = None,
-    encoding: Encoding = None,
-    merge_windows: o.MergeWindows = 1,
-    alpha: o.Alpha = None,
-    max_early_moves: o.MaxEarlyMoves = None,
-    known: o.Known = None,
-    reveal_after: o.RevealAfter = None,
-    target: o.Target = None,
-    settings: o.Settings = None,
 ) -> None:
     """Show an episode, with the exact regret of every choice."""
     from crpgym.adapters import make_policy
@@ -44,11 +35,7 @@ def render(
         check_choice("picture format", out.suffix.lower(), (".gif", ".png"))
         if not out.parent.is_dir():
             raise CrpgymError(f"cannot write {out}: there is no folder {out.parent}")
-    flags = o.collect(
-        settings, alpha=alpha, max_early_moves=max_early_moves, known=known, reveal_after=reveal_after, target=target
-    )
     parameters, options = o.split_parameters(model, flags)
-    inputs = Inputs([path], model, tiers, merge_windows, stacks, date_order, encoding)
     instances = [instance for _, instance in inputs.read(_stop)]
     problem = make_problem(instances[check_integer("--number", number, 1, len(instances)) - 1], model, **parameters)
     player = make_policy(policy, model, **options, **({"allow_pickle": True} if allow_pickle else {}))

@@ -3,13 +3,15 @@ from typing import Annotated, Any
 import typer
 
 from crpgym.cli import options as o
-from crpgym.cli.inputs import DateOrder, Encoding, Inputs, Width
+from crpgym.cli.inputs import Inputs
 from crpgym.cli.sweeping import Out, Pages, Scheduler, Workers, run_sweep, seconds_or_none
 from crpgym.errors import check_choice, check_number
 
 
+@o.grouped(inputs=Inputs, flags=o.model_flags)
 def solve(
-    paths: o.Paths,
+    inputs: Inputs,
+    flags: dict[str, Any],
     model: o.Model = "online",
     method: Annotated[str | None, typer.Option(help="The solver; by default the strongest for the model.")] = None,
     time_limit: o.TimeLimit = None,
@@ -18,27 +20,12 @@ def solve(
     out: Out = None,
     workers: Workers = 1,
     scheduler: Scheduler = None,
-    tiers: o.Tiers = None,
-    stacks: Width = None,
-    date_order: DateOrder = None,
-    encoding: Encoding = None,
-    merge_windows: o.MergeWindows = 1,
-    alpha: o.Alpha = None,
-    max_early_moves: o.MaxEarlyMoves = None,
-    known: o.Known = None,
-    reveal_after: o.RevealAfter = None,
-    target: o.Target = None,
-    settings: o.Settings = None,
 ) -> None:
     """Find the least expected cost of each instance, or bounds on it."""
     from crpgym.sweep.jobs import Solve
     from crpgym_baselines.catalog import METHODS
 
-    flags = o.collect(
-        settings, alpha=alpha, max_early_moves=max_early_moves, known=known, reveal_after=reveal_after, target=target
-    )
     parameters, options = o.split_parameters(model, flags)
-    inputs = Inputs(paths, model, tiers, merge_windows, stacks, date_order, encoding)
     method = next(iter(METHODS[model])) if method is None else check_choice(f"{model} method", method, METHODS[model])
     check_number("--memory-limit", memory_limit, 1)
     job = Solve(model, method, parameters, options, seconds_or_none(time_limit), memory_limit)
