@@ -141,4 +141,4 @@ class _Predictor(Policy):
         )[0]
         # An unmasked model's illegal action is replaced as the env would replace it.
         fallback = np.where(masks[:, -1] & (self.model.code == PREPROCESSING), masks.shape[1] - 1, masks.argmax(axis=1))
-        return np.where(wide[np.arange(count), actions], np.searchsorted(numbers, actions), fallback)
+        return np.asarray(np.where(wide[np.arange(count), actions], np.searchsorted(numbers, actions), fallback))

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from crpgym.errors import CrpgymError, check_integer, check_number
@@ -81,7 +81,7 @@ class Instance:
 
     def with_tiers(self, tiers: int) -> "Instance":
         """The same bay under another height limit."""
-        return Instance(**vars(self) | {"tiers": tiers})
+        return replace(self, tiers=tiers)
 
     def merge_windows(self, factor: int) -> "Instance":
         """The same bay with window w relabelled ceil(w / factor), as in Galle et al. 2018.

@@ -38,7 +38,7 @@ def row_width(model: Model, tiers: int, observation: str) -> int:
     return raw_width(model.code, tiers) if raw else feature_width(model.code)
 
 
-def observation_space(model: Model, stacks: int, tiers: int, observation: str) -> Box:
+def observation_space(model: Model, stacks: int, tiers: int, observation: str) -> Any:
     width = row_width(model, tiers, observation)
     if observation == "features":
         return Box(-1.0, 1.0, (stacks * width,), np.float32)

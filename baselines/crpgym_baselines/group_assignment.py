@@ -60,7 +60,7 @@ def _assign_by_index(bay: Bay, work: Int64s, plan: Int16s, tier: int) -> None:
 def _make_plan(bay: Bay, work: Int64s, plan: Int16s, tiers: Int64s) -> None:
     source, latest = bay.status[SOURCE], 0
     for slot in range(bay.labels.size):
-        latest = max(latest, bay.labels.flat[slot])
+        latest = max(latest, bay.labels.flat[slot])  # type: ignore[assignment]
     for stack in range(len(bay.heights)):
         work[_INDEX, stack] = min(minimum_below(bay, stack, bay.heights[stack])[0], latest + 1)
         work[_PLANNED, stack], work[_LOWEST_TIER, stack] = 0, len(plan)

@@ -40,7 +40,7 @@ class RelocationRule(Policy):
         if not self.model.moves_pairs:
             return destinations
         sources, stacks = bays.status[:, SOURCE], bays.labels.shape[1]
-        return np.where(sources == NO_STACK, stacks * stacks, sources * stacks + destinations)
+        return np.asarray(np.where(sources == NO_STACK, stacks * stacks, sources * stacks + destinations))
 
 
 class _ScoredRule(RelocationRule):

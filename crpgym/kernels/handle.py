@@ -9,8 +9,8 @@ from crpgym.kernels.episodes import NEXT_STEP, Episodes, run
 from crpgym.kernels.jit import allocating
 
 
-@structref.register  # type: ignore[untyped-decorator]
-class HandleType(types.StructRef):  # type: ignore[misc]
+@structref.register
+class HandleType(types.StructRef):  # type: ignore[misc,name-defined]
     pass
 
 

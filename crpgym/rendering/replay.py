@@ -30,7 +30,8 @@ def replay(policy: Policy, problem: Problem, seed: int = 0, oracle: QValues | No
             frame = frame_of(bay, 0, problem.start)
             frame = replace(frame, caption=f"cost {cost:g}; {frame.caption}")
             try:
-                frames.append(with_decision(frame, action, engine.actions, oracle and regrets_of(oracle, bay)[0]))
+                regrets = regrets_of(oracle, bay)[0] if oracle else None
+                frames.append(with_decision(frame, action, engine.actions, regrets))
             except CrpgymError:
                 frames.append(replace(with_decision(frame, action, engine.actions, None), note="regrets not proved"))
         engine.step(0, 1)

@@ -1,0 +1,19 @@
+"""The papers' lower bounds, each a function of an instance. The solver pages say why they are valid."""
+
+from crpgym_baselines.deterministic.methods import lookahead_bound as deterministic_lookahead_bound
+from crpgym_baselines.deterministic.methods import placement_bound, zhu_bound
+from crpgym_baselines.preprocessing.bounds import estimated_relocations
+from crpgym_baselines.preprocessing.bounds import lower_bound as preprocessing_bound
+from crpgym_baselines.retrieval.methods import lower_bounds as retrieval_bounds
+from crpgym_baselines.stochastic.bounds import blocking_bound, lookahead_bound
+
+__all__ = [
+    "blocking_bound",
+    "deterministic_lookahead_bound",
+    "estimated_relocations",
+    "lookahead_bound",
+    "placement_bound",
+    "preprocessing_bound",
+    "retrieval_bounds",
+    "zhu_bound",
+]
