@@ -11,7 +11,7 @@ import numpy as np
 from crpgym.adapters import make_policy
 from crpgym.errors import CrpgymError
 from crpgym.kernels.arrays import Bools, Floats
-from crpgym.kernels.bay import STAGE, Bays
+from crpgym.kernels.bay import COUNTDOWN, STAGE, Bays
 from crpgym.states import concatenate, take
 from crpgym_baselines.limits import Limits
 from crpgym_baselines.oracle import TOLERANCE, Oracle
@@ -88,14 +88,27 @@ def _preprocessing(question: Question) -> Floats:
     moved, resting = after_moves(bays, rows, *np.divmod(actions, stacks)), take(bays, ~stopped)
     resting.status[:, STAGE] = 1
     if len(resting.status):
-        bounds = preprocessing._bounds(search, concatenate([resting, moved]), question.nodes)[:, :2]
+        bounds = preprocessing.value_bounds(search, concatenate([resting, moved]), question.nodes)[:, :2]
         values[~stopped, -1], upper = bounds[: len(resting.status), 0], np.full(values.shape, np.inf)
         values[rows, actions], upper[rows, actions] = bays.weights[rows, 0] + bounds[len(resting.status) :].T
-        # The bound after a move is much looser than that of stopping, and would teach never to stop. So stopping
-        # goes unlabelled where the bounds leave open whether a move is better.
-        stop = values[:, -1]
-        stop[(values[:, :-1].min(axis=1) < stop - TOLERANCE) & (stop < upper.min(axis=1) - TOLERANCE)] = np.inf
+        _relabel_stops(bays, values, upper.min(axis=1))
     return values
+
+
+def _relabel_stops(bays: Bays, values: Floats, best_plans: Floats) -> None:
+    """The bound after a move is much looser than that of stopping, and would teach never to stop.
+
+    So where the bounds leave open which is better, stopping is compared with the rest of the learner's own episode,
+    cut short at its best point. Episodes come with their last state first.
+    """
+    stops, moves = values[:, -1].copy(), values[:, :-1].min(axis=1)
+    early, left, alpha = bays.status[:, STAGE] == 0, bays.status[:, COUNTDOWN], bays.weights[:, 0]
+    onward = np.inf
+    for row in np.flatnonzero(early):
+        continued = row > 0 and early[row - 1] and left[row - 1] == left[row] - 1 and alpha[row - 1] == alpha[row]
+        onward = alpha[row] + min(onward, stops[row - 1]) if continued else np.inf
+        if moves[row] < stops[row] - TOLERANCE and stops[row] < best_plans[row] - TOLERANCE:
+            values[row, -1] = stops[row] - max(onward - moves[row], 0) if continued else np.inf
 
 
 def _by_oracle(question: Question) -> Floats:

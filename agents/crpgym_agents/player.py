@@ -15,6 +15,7 @@ from crpgym.observations import observe
 from crpgym.policy import Policy
 from crpgym_agents.network import ILLEGAL, StackNetwork, head_for
 
+_MOST_EARLY_MOVES = np.iinfo(np.int16).max
 _ACTIONS_PER_PASS = 2**13  # keeps the activations in the processor's cache
 
 
@@ -68,12 +69,13 @@ class NetworkPolicy(Policy):
 def _without_circles(bays: Bays, masks: Bools, memory: Int16s) -> Bools:
     """A greedy network could move containers in a circle until the cap on early moves, which is ruinous.
 
-    So it never moves one container twice running, which one move would do for less, and it stops after as many early
-    moves as there are containers.
+    So it never moves one container twice running, which one move would do for less, and it stops after two early moves
+    a container, or once they have cost half a relocation a container.
     """
     stacks = bays.heights.shape[1]
     sources = np.arange(stacks * stacks) // stacks + 1
     allowed = masks.copy()
-    allowed[:, :-1] &= (sources != memory[:, 1:]) & (memory[:, :1] < bays.status[:, COUNT, None])
+    most = np.minimum(bays.status[:, COUNT, None] * np.minimum(2, 0.5 / bays.weights[:, :1]), _MOST_EARLY_MOVES)
+    allowed[:, :-1] &= (sources != memory[:, 1:]) & (memory[:, :1] < most)
     # Memory that stems from another episode must not bar the moves that follow the stop.
     return np.where(masks[:, -1:], allowed, masks)

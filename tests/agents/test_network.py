@@ -43,12 +43,12 @@ def test_padding_changes_no_score(model):
     assert scores == pytest.approx(policy.scores(bays, action_masks(bays)), abs=1e-5)
 
 
-def test_a_network_that_never_wants_to_stop_makes_no_more_early_moves_than_there_are_containers():
+def test_a_network_that_never_wants_to_stop_makes_at_most_two_early_moves_a_container():
     policy, bay = untrained("preprocessing"), crpgym.Instance([[3], [2], [1], []], 3)
     policy.network.stop[-1].bias.data.fill_(-100)
     # The cap alone would allow 600 moves.
     cost = crpgym.evaluate(policy, bay, alpha=0.01, oracle=False).value
-    assert round(cost % 1, 6) in (0.01, 0.02, 0.03)
+    assert 0 < round(cost % 1, 6) <= 0.06
 
 
 @pytest.fixture

@@ -103,6 +103,3 @@ def value_bounds(search: Search, bays: Bays, nodes: int) -> Floats:
     while done < len(found):
         done = _fill_bounds(search, bays, scratch, done, nodes * STEPS_PER_NODE + 1, found)
     return found
-
-
-_bounds = value_bounds
