@@ -14,7 +14,9 @@ _RUNS = Path("runs")
 _MAX_STATES = 20_000  # only random play and the two-stage model reach more, and are sampled either way
 
 
+@o.grouped(flags=o.model_flags)
 def train(
+    flags: dict[str, Any],
     model: Annotated[
         str | None,
         typer.Option(help="online (the default), batch, deterministic, two-stage, preprocessing or retrieval."),
@@ -37,31 +39,12 @@ def train(
     stacks: o.Stacks = None,
     tiers: Annotated[int | None, typer.Option(help="Its height limit.")] = None,
     fill: o.Fill = None,
-    alpha: o.Alpha = None,
-    max_early_moves: o.MaxEarlyMoves = None,
-    known: o.Known = None,
-    reveal_after: o.RevealAfter = None,
-    target: o.Target = None,
-    settings: o.Settings = None,
 ) -> None:
     """Train a policy on generated bays, then compare it with the heuristics on the quick suite.
 
     --set takes the other env options and the recipe's settings, and ranges such as stacks=[5,10].
     """
-    options = o.collect(
-        settings,
-        model=model,
-        steps=steps,
-        seed=seed,
-        stacks=stacks,
-        tiers=tiers,
-        fill=fill,
-        alpha=alpha,
-        max_early_moves=max_early_moves,
-        known=known,
-        reveal_after=reveal_after,
-        target=target,
-    )
+    options = o.collect(None, model=model, steps=steps, seed=seed, stacks=stacks, tiers=tiers, fill=fill) | flags
     runs = import_extra("crpgym_agents.runs", "agents")
     stored: dict[str, Any] = {"recipe": "ppo"}
     if resume:

@@ -5,26 +5,15 @@ from functools import cache
 from pathlib import Path
 from statistics import fmean
 
-from crpgym import CrpgymError, Instance, Solution, evaluate, make_policy, read
+from crpgym import Instance, Solution, evaluate, make_policy
 from crpgym.tables import Cell, Table
 from crpgym_baselines.preprocessing.published import PROVED, SECONDS, SETTINGS, WITH_EM, WITH_OPTIMAL_RELOCATIONS
+from crpgym_baselines.public_sets import ku_arthanari_class
 from crpgym_baselines.solving import solve
 
 MODEL = "preprocessing"
 TIME_LIMIT = 5.0
-_FILE_PREFIXES = {50: "T27", 67: "T28"}
 _TITLES = {"optimal": "optimum", "rpp": "RPP", "dpp": "DPP", "do-nothing": "EM", "premarshal": "LPFH"}
-
-
-@cache
-def _read_class(data: Path | None, stacks: int, tiers: int, fill: int) -> list[Instance]:
-    pattern = f"{_FILE_PREFIXES[fill]}*_{stacks:02}{tiers:02}_*.txt"
-    files = sorted((data / "ku_arthanari").rglob(pattern)) if data else []
-    if not files:
-        raise CrpgymError(
-            f"this needs Ku and Arthanari's bays {pattern}: give --data a folder that holds them in ku_arthanari/"
-        )
-    return [instance for file in files for instance in read(file)]
 
 
 def prove(instance: Instance, alpha: float) -> Solution:
@@ -36,7 +25,7 @@ def table_2(data: Path | None, quick: bool, solver: Callable[[Instance, float], 
     runs = proved = published = 0
     for (tiers, stacks), counts in list(PROVED.items())[: 4 if quick else None]:
         for (alpha, fill), count, seconds in zip(SETTINGS, counts, SECONDS[tiers, stacks], strict=True):
-            solutions = [solver(bay, alpha) for bay in _read_class(data, stacks, tiers, fill)]
+            solutions = [solver(bay, alpha) for bay in ku_arthanari_class(data, stacks, tiers, fill)]
             times = [solution.seconds for solution in solutions if solution.status == "optimal"]
             optimum = fmean(solution.value for solution in solutions) if len(times) == len(solutions) else None
             speed = [1000 * fmean(times) if times else None, None if seconds is None else f"{seconds:g}"]
@@ -55,7 +44,7 @@ def table_3(data: Path | None, quick: bool) -> list[Table]:
     policies = {name: make_policy(name, MODEL, relocation="optimal") for name in ("rpp", "dpp")}
     for stacks in (5,) if quick else (5, 10):
         for index, (alpha, fill) in enumerate(SETTINGS):
-            bays, row = _read_class(data, stacks, 3, fill), list[Cell]([stacks, f"{fill}%", f"{alpha:g}"])
+            bays, row = ku_arthanari_class(data, stacks, 3, fill), list[Cell]([stacks, f"{fill}%", f"{alpha:g}"])
             for name, published in WITH_OPTIMAL_RELOCATIONS.items():
                 if name == "optimal":
                     ours = fmean(solve(bay, MODEL, alpha=alpha).value for bay in bays)
@@ -94,7 +83,7 @@ def _with_em(title: str, names: list[str], data: Path | None, quick: bool, *note
 
 @cache
 def _mean_cost(name: str, data: Path | None, tiers: int, fill: int, alpha: float) -> float:
-    bays = [bay for stacks in range(5, 11) for bay in _read_class(data, stacks, tiers, fill)]
+    bays = [bay for stacks in range(5, 11) for bay in ku_arthanari_class(data, stacks, tiers, fill)]
     return evaluate(name, bays, MODEL, oracle=False, alpha=alpha).value
 
 

@@ -6,14 +6,14 @@ from pathlib import Path
 from statistics import fmean, quantiles, stdev
 from typing import NamedTuple
 
-from crpgym import CrpgymError, Instance, evaluate, generate, read
+from crpgym import Instance, evaluate, generate
 from crpgym.tables import Cell, Table
+from crpgym_baselines.public_sets import BAYS_PER_CLASS, ku_arthanari_class
 from crpgym_baselines.solving import solve
 from crpgym_baselines.stochastic.bounds import lookahead_bound
 
 ONE_WINDOW = 10**9  # as a factor to merge windows by
 _SECONDS = 10.0
-_BAYS_PER_CLASS = 30
 _QUICK_CLASSES = {(50, 5, 3), (67, 5, 4), (67, 7, 3)}
 _SAMPLES, _MAX_STATES = 5000, 100_000
 _BOUNDS = ("b", "b1", "b2")
@@ -27,17 +27,6 @@ class _Experiment(NamedTuple):
     merge: int = 1
     bounds: Sequence[str] = _BOUNDS
     heuristics: Sequence[str] = _HEURISTICS
-
-
-def _read_class(data: Path | None, percent: int, stacks: int, tiers: int) -> list[Instance]:
-    prefix = f"{'T271014' if percent == 50 else 'T281014'}_{stacks:02}{tiers:02}_"
-    paths = sorted((data / "ku_arthanari").rglob(f"{prefix}*")) if data else []
-    if len(paths) != _BAYS_PER_CLASS:
-        raise CrpgymError(
-            f"this needs the {_BAYS_PER_CLASS} bays {prefix}* of Ku and Arthanari: "
-            "give --data a folder that holds their set in ku_arthanari/"
-        )
-    return [bay for path in paths for bay in read(path)]
 
 
 def _cost(policy: str, bays: list[Instance], model: str) -> float:
@@ -66,11 +55,11 @@ def _run(experiment: _Experiment, data: Path | None, quick: bool, *notes: str) -
     for row in published:
         percent, stacks, tiers = size = int(row["percent"]), int(row["stacks"]), int(row["tiers"])
         if size in _QUICK_CLASSES or not quick:
-            bays = [bay.merge_windows(experiment.merge) for bay in _read_class(data, *size)]
+            bays = [bay.merge_windows(experiment.merge) for bay in ku_arthanari_class(data, stacks, tiers, percent)]
             rows.append([f"{stacks}×{tiers}, {percent}%", "ours", *_measure(experiment, bays)])
             rows.append(["", "paper", int(row["solved"]), *(float(row[key]) if row[key] else None for key in columns)])
     method = (
-        f"Means of {_BAYS_PER_CLASS} bays; stacks×tiers, fill. We allow {_SECONDS:g} s a bay and give bounds where "
+        f"Means of {BAYS_PER_CLASS} bays; stacks×tiers, fill. We allow {_SECONDS:g} s a bay and give bounds where "
         "one is open; the paper allows an hour and gives no mean. The paper samples each heuristic. Ours are exact up "
         f"to {_MAX_STATES:,} states; beyond that, and for random, they are means of {_SAMPLES:,} episodes a bay."
     )
