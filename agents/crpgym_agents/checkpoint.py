@@ -14,7 +14,7 @@ from torch import Tensor
 from crpgym.adapters import make_policy
 from crpgym.errors import CrpgymError
 from crpgym.formats.writing import write_text
-from crpgym.kernels.features import FEATURES_VERSION
+from crpgym.kernels.columns import FEATURES_VERSION
 from crpgym.policy import Policy
 from crpgym_agents.network import Architecture, StackNetwork
 from crpgym_agents.player import NetworkPolicy

@@ -22,6 +22,7 @@ from crpgym_baselines.stochastic import search as stochastic
 _MEGABYTES = 256
 # For the solvers that count no nodes. Both are generous, so that a run hardly depends on the clock.
 _SECONDS_PER_NODE, _SECONDS_PER_SCENARIO = 1e-4, 0.02
+_EARLY_NODES = 400  # at least; with far fewer, the bounds rank early moves worse than a barely trained network
 
 
 class Question(NamedTuple):
@@ -88,7 +89,8 @@ def _preprocessing(question: Question) -> Floats:
     moved, resting = after_moves(bays, rows, *np.divmod(actions, stacks)), take(bays, ~stopped)
     resting.status[:, STAGE] = 1
     if len(resting.status):
-        bounds = preprocessing.value_bounds(search, concatenate([resting, moved]), question.nodes)[:, :2]
+        nodes = max(question.nodes, _EARLY_NODES)
+        bounds = preprocessing.value_bounds(search, concatenate([resting, moved]), nodes)[:, :2]
         values[~stopped, -1], upper = bounds[: len(resting.status), 0], np.full(values.shape, np.inf)
         values[rows, actions], upper[rows, actions] = bays.weights[rows, 0] + bounds[len(resting.status) :].T
         _relabel_stops(bays, values, upper.min(axis=1))

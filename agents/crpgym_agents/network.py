@@ -7,14 +7,14 @@ import torch
 from torch import Tensor, nn
 
 from crpgym.errors import check_choice, check_integer
-from crpgym.kernels import features as f
+from crpgym.kernels import columns as c
 from crpgym.models import MODELS
 
 Head = Literal["destination", "pair", "pair-or-stop"]
 
 ILLEGAL = -1e8  # the score of a masked action
 _PAIR_WIDTH = 32
-_RELATIONS = 7
+_RELATIONS = 12
 _CHARGE_SCALE = 3.0
 
 
@@ -39,7 +39,7 @@ class Architecture:
 
 def _summary(stacks: Tensor, rows: Tensor) -> Tensor:
     """What all stacks see of each other: their mean, their maximum and the source, [n, 3 * width]."""
-    present, source = rows[..., f.PRESENT], rows[..., f.IS_SOURCE]
+    present, source = rows[..., c.PRESENT], rows[..., c.IS_SOURCE]
     weights = torch.stack([present / present.sum(1, keepdim=True).clamp(min=1), source], 1)
     real = stacks if present.all() else stacks + (present[..., None].to(stacks.dtype) - 1) * 1e4
     # As a pooling with the channels last, the maximum is six times as fast as by Tensor.max.
@@ -72,11 +72,12 @@ class _PairHead(nn.Module):
         self.score = nn.Linear(_PAIR_WIDTH, 1)
 
     def forward(self, stacks: Tensor, rows: Tensor) -> Tensor:
-        top, floor = rows[..., f.FIRST_SLOT + f.RANK], rows[:, None, :, f.FLOOR]
+        top, floor = rows[..., c.FIRST_SLOT + c.RANK], rows[:, None, :, c.FLOOR]
         gap, over = floor - top[:, :, None], top[:, None] - top[:, :, None]
-        usable = (rows[:, None, :, f.OPEN] > 0) & ~torch.eye(rows.shape[1], dtype=torch.bool, device=rows.device)
+        usable = (rows[:, None, :, c.OPEN] > 0) & ~torch.eye(rows.shape[1], dtype=torch.bool, device=rows.device)
         # Min-max's order: the tightest stack without blocking, else the one that blocks latest.
         order = torch.where(usable, torch.where(gap > 0, gap, 1 - gap), 3)
+        passed = (rows[:, None, :, c.FIT_HERE] - rows[:, :, None, c.BEFORE_TOP]) * c.LOOSE_SCALE
         relations = [
             blocking_pairs(rows),
             gap,
@@ -84,7 +85,13 @@ class _PairHead(nn.Module):
             order == order.amin(2, keepdim=True),
             over.sign(),
             over == 0,
-            gap.clamp(min=0) * rows[:, None, :, f.DEMAND],
+            gap.clamp(min=0) * rows[:, None, :, c.DEMAND],
+            # The loose containers that fit the destination now, and no longer would.
+            passed.clamp(0, 1),
+            (passed / 6).clamp(0, 1),
+            (gap >= 0) & (rows[:, None, :, c.LOOSE] == 0),
+            (top[:, :, None] - rows[:, None, :, c.LATEST_LOOSE]).sign(),
+            (floor - rows[:, :, None, c.FIRST_SLOT + c.SLOT_WIDTH + c.RANK]).sign(),
         ]
         related = self.relation(torch.stack([relation.to(rows.dtype) for relation in relations], 3))
         pairs = self.source(stacks)[:, :, None] + self.destination(stacks)[:, None] + related
@@ -94,8 +101,8 @@ class _PairHead(nn.Module):
 
 def blocking_pairs(rows: Tensor) -> Tensor:
     """The probability [n, source, destination] that a stack's top would block on another stack."""
-    top, floor = rows[:, :, None, f.FIRST_SLOT + f.RANK], rows[:, None, :, f.FLOOR]
-    return (top > floor) + (top == floor) * rows[:, None, :, f.TIES]
+    top, floor = rows[:, :, None, c.FIRST_SLOT + c.RANK], rows[:, None, :, c.FLOOR]
+    return (top > floor) + (top == floor) * rows[:, None, :, c.TIES]
 
 
 class StackNetwork(nn.Module):
@@ -107,7 +114,7 @@ class StackNetwork(nn.Module):
     def __init__(self, architecture: Architecture) -> None:
         super().__init__()
         self.architecture, width = architecture, architecture.width
-        self.embed = nn.Sequential(nn.Linear(f.WIDTH, width), nn.SiLU())
+        self.embed = nn.Sequential(nn.Linear(c.WIDTH, width), nn.SiLU())
         self.blocks = nn.ModuleList(_Block(width) for _ in range(architecture.depth))
         self.value = nn.Linear(width, 1)
         if architecture.head != "pair":
@@ -119,28 +126,28 @@ class StackNetwork(nn.Module):
 
     def forward(self, observations: Tensor, masks: Tensor | None = None) -> tuple[Tensor, Tensor]:
         """Scores [n, actions], which are logits, and values [n], for observations [n, stacks * features]."""
-        rows = observations.reshape(len(observations), -1, f.WIDTH)
+        rows = observations.reshape(len(observations), -1, c.WIDTH)
         stacks = self.embed(rows)
         for block in self.blocks:
             stacks = block(stacks, rows)
-        values = (self.value(stacks)[..., 0].float() * rows[..., f.PRESENT]).sum(1) / 4
+        values = (self.value(stacks)[..., 0].float() * rows[..., c.PRESENT]).sum(1) / 4
         scores = self._scores(stacks, rows)
         return scores if masks is None else scores.masked_fill(~masks, ILLEGAL), values
 
     def _scores(self, stacks: Tensor, rows: Tensor) -> Tensor:
         if self.architecture.head == "pair":
-            pairs: Tensor = self.pairs(stacks, rows).float() - _CHARGE_SCALE * rows[:, None, :, f.CHARGE]
+            pairs: Tensor = self.pairs(stacks, rows).float() - _CHARGE_SCALE * rows[:, None, :, c.CHARGE]
             return pairs.flatten(1)
-        destinations: Tensor = self.destination(stacks)[..., 0].float() - _CHARGE_SCALE * rows[..., f.CHARGE]
+        destinations: Tensor = self.destination(stacks)[..., 0].float() - _CHARGE_SCALE * rows[..., c.CHARGE]
         if self.architecture.head == "destination":
             return destinations
         # After the stop the mask leaves one source, so the destinations' scores serve for every source.
         scores = nn.functional.pad(destinations.repeat(1, rows.shape[1]), (0, 1))
-        early = rows[:, 0, f.EARLY].nonzero()[:, 0]
+        early = rows[:, 0, c.EARLY].nonzero()[:, 0]
         return scores.index_copy(0, early, self._early_scores(stacks[early], rows[early])) if len(early) else scores
 
     def _early_scores(self, stacks: Tensor, rows: Tensor) -> Tensor:
-        blocked = (rows[:, :, None, f.FIRST_SLOT + f.BLOCKING] + 1) / 2
-        charges = rows[:, :1, None, f.WEIGHT] * f.WEIGHT_SCALE - blocked + blocking_pairs(rows)
+        blocked = (rows[:, :, None, c.FIRST_SLOT + c.BLOCKING] + 1) / 2
+        charges = rows[:, :1, None, c.WEIGHT] * c.WEIGHT_SCALE - blocked + blocking_pairs(rows)
         moves = self.pairs(stacks, rows).float() - _CHARGE_SCALE * charges
         return torch.cat([moves.flatten(1), self.stop(_summary(stacks, rows)).float()], 1)

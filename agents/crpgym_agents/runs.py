@@ -19,7 +19,7 @@ from torch.utils.tensorboard import SummaryWriter
 from crpgym.errors import CrpgymError, check_integer, check_number
 from crpgym.formats.writing import write_text
 from crpgym.generation import BAY_OPTIONS, make_recipe
-from crpgym.kernels.features import FEATURES_VERSION
+from crpgym.kernels.columns import FEATURES_VERSION
 from crpgym.models import parameter_names
 from crpgym.version import __version__
 from crpgym_agents import checkpoint

@@ -12,7 +12,7 @@ from stable_baselines3.common.type_aliases import PyTorchObs, Schedule
 from torch import Tensor
 
 from crpgym.errors import CrpgymError
-from crpgym.kernels.features import WIDTH
+from crpgym.kernels.columns import WIDTH
 from crpgym_agents.network import Architecture, Head, StackNetwork
 from crpgym_agents.player import NetworkPolicy
 

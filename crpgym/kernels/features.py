@@ -2,11 +2,11 @@
 
 The *mover* is the container on top of the source. A blocker's *options* are the stacks on which it would not block
 again when it is first relocated, in a bay from which each earlier target is discarded with all above it.
-docs/agents.md describes every column. A change to any of them needs a new FEATURES_VERSION.
 """
 
 import numpy as np
 
+from crpgym.kernels import columns as c
 from crpgym.kernels.arrays import Float32s
 from crpgym.kernels.bay import (
     COUNT,
@@ -27,35 +27,17 @@ from crpgym.kernels.bay import (
     minimum_below,
     top_label,
 )
+from crpgym.kernels.early_features import write_early_features
 from crpgym.kernels.jit import inline, inner
 from crpgym.kernels.retrieval_space import TARGET
 
-FEATURES_VERSION = 2
-
-# The bay: the same in each row but those that only pad, which are 0 throughout.
-PRESENT, FULLNESS, CONTAINERS, EARLY, MOVES_LEFT, WEIGHT, MOVER, QUEUE = range(8)
-# The stack.
-IS_SOURCE, OPEN, HEIGHT, ROOM, LAST_SLOT, EMPTY, FLOOR, SOON, TIES, TURN, BLOCKERS, STRANDED = range(8, 20)
-DEMAND, NEED = range(20, 22)
-# Putting the mover on the stack.
-CHARGE, GAP, PREFERENCE, AGAIN, AGAIN_STRANDED, CROWDS = range(22, 28)
-SPOILS_NOW, STRANDS_NOW, SPOILS_LATER, STRANDS_LATER, STRANDS_SOON = range(28, 33)
-# Whether the containers under the mover would block on the stack.
-FIRST_FOLLOWER, FOLLOWERS = 33, 3
-# The containers, from the top down.
-FIRST_SLOT, SLOTS, SLOT_WIDTH = 36, 6, 6
-RANK, BLOCKING, MOVES_AT, VERSUS, OPTIONS, SHORTAGE = range(SLOT_WIDTH)
-WIDTH = FIRST_SLOT + SLOTS * SLOT_WIDTH
-
-WEIGHT_SCALE = 2.0  # WEIGHT is alpha over this
-
 # A kernel cannot allocate, so three columns hold working values until they are written last of all.
-_LOWEST, _KEPT_LOWEST, _SHARE = FLOOR, GAP, PREFERENCE
+_LOWEST, _KEPT_LOWEST, _SHARE = c.FLOOR, c.GAP, c.PREFERENCE
 
 
 def feature_width(model: int) -> int:
     """The same for every model, so that one model's network can start from another's."""
-    return WIDTH
+    return c.WIDTH
 
 
 @inline
@@ -97,17 +79,17 @@ def _spread_demand(bay: Bay, rows: Float32s, label: int, time: int, mover: int, 
     """Add a blocker's claim to each of its options, and to those of them that the mover would take away."""
     wait = time - bay.status[RETRIEVED] - 1
     now = wait == 0 and mover > 0
-    spoils, strands = (SPOILS_NOW, STRANDS_NOW) if now else (SPOILS_LATER, STRANDS_LATER)
+    spoils, strands = (c.SPOILS_NOW, c.STRANDS_NOW) if now else (c.SPOILS_LATER, c.STRANDS_LATER)
     nearness = 4.0 / (4.0 + wait)
     for stack in range(len(bay.heights)):
         option = _option(rows, stack, label)
         stays = (mover > time) & (rows[stack, _LOWEST] > time)
         spoiled = option * (stays & ((mover < label) | (bay.heights[stack] + 1 == bay.limits[stack])))
-        rows[stack, DEMAND] += option * each
-        rows[stack, NEED] += option * need
+        rows[stack, c.DEMAND] += option * each
+        rows[stack, c.NEED] += option * need
         rows[stack, spoils] += spoiled * each
         rows[stack, strands] += spoiled * need
-        rows[stack, STRANDS_SOON] += spoiled * need * nearness
+        rows[stack, c.STRANDS_SOON] += spoiled * need * nearness
 
 
 @inline
@@ -125,8 +107,8 @@ def _look_ahead(bay: Bay, rows: Float32s, stack: int, mover: int, scale: float) 
             for other in range(len(bay.heights)):
                 options += _option(rows, other, label)
             if tier == height:
-                rows[stack, AGAIN] = min(options / 3, 1.0)
-                rows[stack, AGAIN_STRANDED] = blocking * max(1 - options, 0.0)
+                rows[stack, c.AGAIN] = min(options / 3, 1.0)
+                rows[stack, c.AGAIN_STRANDED] = blocking * max(1 - options, 0.0)
                 continue
             # Earlier containers that are relocated just before it each use up an option.
             spare, last = options, height - (stack == bay.status[SOURCE])
@@ -136,19 +118,19 @@ def _look_ahead(bay: Bay, rows: Float32s, stack: int, mover: int, scale: float) 
                 spare -= bay.labels[stack, above] < label
             shortage = blocking * min(max(1 - spare, 0.0), 1.0)
             need = blocking * min(max(2 - spare, 0.0), 1.0)
-            rows[stack, BLOCKERS] += blocking
-            rows[stack, STRANDED] += shortage
+            rows[stack, c.BLOCKERS] += blocking
+            rows[stack, c.STRANDED] += shortage
             if options > 0 and tier < last:
                 _spread_demand(bay, rows, label, time, mover, blocking / max(options, 1.0), need)
-                rows[stack, CROWDS] += need * (time == rows[stack, _LOWEST] and time < mover < label)
-        if 0 < height - tier <= SLOTS:
-            slot = FIRST_SLOT + (height - 1 - tier) * SLOT_WIDTH
-            rows[stack, slot + RANK] = (label - gone) * scale
-            rows[stack, slot + BLOCKING] = 2 * blocking - 1
-            rows[stack, slot + MOVES_AT] = (min(label, time) - gone) * scale
-            rows[stack, slot + VERSUS] = _sign(label - mover) * (mover > 0)
-            rows[stack, slot + OPTIONS] = min(options / 3, 1.0)
-            rows[stack, slot + SHORTAGE] = shortage
+                rows[stack, c.CROWDS] += need * (time == rows[stack, _LOWEST] and time < mover < label)
+        if 0 < height - tier <= c.SLOTS:
+            slot = c.FIRST_SLOT + (height - 1 - tier) * c.SLOT_WIDTH
+            rows[stack, slot + c.RANK] = (label - gone) * scale
+            rows[stack, slot + c.BLOCKING] = 2 * blocking - 1
+            rows[stack, slot + c.MOVES_AT] = (min(label, time) - gone) * scale
+            rows[stack, slot + c.VERSUS] = _sign(label - mover) * (mover > 0)
+            rows[stack, slot + c.OPTIONS] = min(options / 3, 1.0)
+            rows[stack, slot + c.SHORTAGE] = shortage
 
 
 @inline
@@ -161,19 +143,19 @@ def _write_customers(bay: Bay, rows: Float32s, stack: int, scale: float) -> None
             repeated |= bay.labels[stack, lower] == label
         chance = bay.weights[label] * (label != TARGET)
         blocked = exposed - chance * repeated
-        rows[stack, BLOCKERS] += buried and label != TARGET
-        rows[stack, STRANDED] += blocked
-        if height - tier <= SLOTS:
-            slot = FIRST_SLOT + (height - 1 - tier) * SLOT_WIDTH
-            rows[stack, slot + RANK] = label * scale
-            rows[stack, slot + BLOCKING] = 1.0 if buried and label != TARGET else -1.0
-            rows[stack, slot + MOVES_AT] = label == TARGET
-            rows[stack, slot + VERSUS] = repeated
-            rows[stack, slot + OPTIONS] = min(chance, 1.0)
-            rows[stack, slot + SHORTAGE] = min(max(blocked, 0.0), 1.0)
+        rows[stack, c.BLOCKERS] += buried and label != TARGET
+        rows[stack, c.STRANDED] += blocked
+        if height - tier <= c.SLOTS:
+            slot = c.FIRST_SLOT + (height - 1 - tier) * c.SLOT_WIDTH
+            rows[stack, slot + c.RANK] = label * scale
+            rows[stack, slot + c.BLOCKING] = 1.0 if buried and label != TARGET else -1.0
+            rows[stack, slot + c.MOVES_AT] = label == TARGET
+            rows[stack, slot + c.VERSUS] = repeated
+            rows[stack, slot + c.OPTIONS] = min(chance, 1.0)
+            rows[stack, slot + c.SHORTAGE] = min(max(blocked, 0.0), 1.0)
         buried |= label == TARGET
         exposed += chance * (not repeated)
-    rows[stack, DEMAND], rows[stack, CHARGE] = exposed, buried
+    rows[stack, c.DEMAND], rows[stack, c.CHARGE] = exposed, buried
 
 
 @inline
@@ -183,11 +165,11 @@ def _write_order(bay: Bay, rows: Float32s, stack: int, mover: int) -> None:
     for other in range(len(bay.heights)):
         theirs = rows[other, _LOWEST]
         earlier += theirs < lowest
-        preferred += (rows[other, OPEN] > 0) & (
+        preferred += (rows[other, c.OPEN] > 0) & (
             (theirs > mover) & (theirs < lowest) | (lowest <= mover) & (theirs > lowest)
         )
-    rows[stack, TURN] = 1 / (1 + earlier)
-    rows[stack, PREFERENCE] = rows[stack, OPEN] * (mover > 0) / (1 + preferred)
+    rows[stack, c.TURN] = 1 / (1 + earlier)
+    rows[stack, c.PREFERENCE] = rows[stack, c.OPEN] * (mover > 0) / (1 + preferred)
 
 
 @inner
@@ -199,12 +181,12 @@ def write_features(bay: Bay, rows: Float32s) -> None:
     mover: int = np.int64(0 if source == NO_STACK else top_label(bay, source))  # type: ignore[assignment]
     slots, latest = 0, np.int64(status[COUNT])
     for stack in range(stacks):
-        for column in range(WIDTH):
+        for column in range(c.WIDTH):
             rows[stack, column] = 0
         height: int = np.int64(bay.heights[stack])  # type: ignore[assignment]
         lowest, ties = minimum_below(bay, stack, height)
-        rows[stack, _LOWEST], rows[stack, TIES] = lowest, _saturated(ties)
-        rows[stack, OPEN] = accepts(bay, source, stack)
+        rows[stack, _LOWEST], rows[stack, c.TIES] = lowest, _saturated(ties)
+        rows[stack, c.OPEN] = accepts(bay, source, stack)
         slots += bay.limits[stack]
         for tier in range(bay.heights[stack] if customers else 0):
             latest = max(latest, bay.labels[stack, tier])
@@ -222,30 +204,32 @@ def write_features(bay: Bay, rows: Float32s) -> None:
     for stack in range(stacks):
         height, lowest = np.int64(bay.heights[stack]), rows[stack, _LOWEST]  # type: ignore[assignment]
         room = bay.limits[stack] - height
-        rows[stack, GAP] = 0
+        rows[stack, c.GAP] = 0
         if bay.limits[stack] == 0:
-            rows[stack, FLOOR] = rows[stack, TURN] = 0
+            rows[stack, c.FLOOR] = rows[stack, c.TURN] = 0
             continue
-        rows[stack, PRESENT] = 1
-        rows[stack, FULLNESS] = status[COUNT] / slots
-        rows[stack, CONTAINERS] = min(status[COUNT] / 48, 1.0)
-        rows[stack, EARLY] = status[STAGE] == 0 and TWO_STAGE <= status[MODEL] <= PREPROCESSING
-        rows[stack, MOVES_LEFT] = min(status[COUNTDOWN] / 12, 1.0)
-        rows[stack, WEIGHT] = min(bay.weights[0] / WEIGHT_SCALE, 1.0) * (status[MODEL] >= PREPROCESSING)
-        rows[stack, IS_SOURCE] = stack == status[SOURCE]
-        rows[stack, HEIGHT] = height / bay.limits[stack]
-        rows[stack, ROOM], rows[stack, LAST_SLOT], rows[stack, EMPTY] = min(room / 6, 1.0), room == 1, height == 0
-        rows[stack, FLOOR] = (lowest - gone) * scale if height else 1.0
-        rows[stack, SOON] = 2 / (1 + lowest - gone) if height else 0.0
-        rows[stack, BLOCKERS] = min(rows[stack, BLOCKERS] / 5, 1.0)
-        for column in (STRANDED, DEMAND, NEED, CROWDS):
+        rows[stack, c.PRESENT] = 1
+        rows[stack, c.FULLNESS] = status[COUNT] / slots
+        rows[stack, c.CONTAINERS] = min(status[COUNT] / 48, 1.0)
+        rows[stack, c.EARLY] = status[STAGE] == 0 and TWO_STAGE <= status[MODEL] <= PREPROCESSING
+        rows[stack, c.MOVES_LEFT] = min(status[COUNTDOWN] / 12, 1.0)
+        rows[stack, c.WEIGHT] = min(bay.weights[0] / c.WEIGHT_SCALE, 1.0) * (status[MODEL] >= PREPROCESSING)
+        rows[stack, c.IS_SOURCE] = stack == status[SOURCE]
+        rows[stack, c.HEIGHT] = height / bay.limits[stack]
+        rows[stack, c.ROOM], rows[stack, c.LAST_SLOT], rows[stack, c.EMPTY] = min(room / 6, 1.0), room == 1, height == 0
+        rows[stack, c.FLOOR] = (lowest - gone) * scale if height else 1.0
+        rows[stack, c.SOON] = 2 / (1 + lowest - gone) if height else 0.0
+        rows[stack, c.BLOCKERS] = min(rows[stack, c.BLOCKERS] / 5, 1.0)
+        for column in (c.STRANDED, c.DEMAND, c.NEED, c.CROWDS):
             rows[stack, column] = _saturated(max(rows[stack, column], 0.0))
-        for column in range(SPOILS_NOW, STRANDS_SOON + 1):
-            rows[stack, column] = _saturated(rows[stack, column]) * rows[stack, OPEN]
+        for column in range(c.SPOILS_NOW, c.STRANDS_SOON + 1):
+            rows[stack, column] = _saturated(rows[stack, column]) * rows[stack, c.OPEN]
         if mover > 0:
-            rows[stack, MOVER], rows[stack, QUEUE] = (mover - gone) * scale, min(queue / 5, 1.0)
-            rows[stack, CHARGE] = blocking_on(bay, source, bay.heights[source] - 1, stack, height)
-            rows[stack, GAP] = rows[stack, FLOOR] - rows[stack, MOVER]
-            for follower in range(min(queue - 1, FOLLOWERS)):
+            rows[stack, c.MOVER], rows[stack, c.QUEUE] = (mover - gone) * scale, min(queue / 5, 1.0)
+            rows[stack, c.CHARGE] = blocking_on(bay, source, bay.heights[source] - 1, stack, height)
+            rows[stack, c.GAP] = rows[stack, c.FLOOR] - rows[stack, c.MOVER]
+            for follower in range(min(queue - 1, c.FOLLOWERS)):
                 label = bay.labels[source, bay.heights[source] - 2 - follower]
-                rows[stack, FIRST_FOLLOWER + follower] = _sign(label - lowest)
+                rows[stack, c.FIRST_FOLLOWER + follower] = _sign(label - lowest)
+    if status[MODEL] == PREPROCESSING and status[STAGE] == 0:
+        write_early_features(bay, rows, scale)

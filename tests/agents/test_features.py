@@ -4,7 +4,7 @@ import pytest
 from cases import MODELS
 from crpgym import Instance
 from crpgym.envs.engine import Engine
-from crpgym.kernels import features as f
+from crpgym.kernels import columns as c
 from crpgym.kernels.bay import SOURCE
 from crpgym.observations import are_waiting, observe
 from crpgym.states import pad, take
@@ -12,7 +12,7 @@ from visits import random_states
 
 
 def rows_of(bays):
-    return observe(bays, "features").reshape(len(bays.status), -1, f.WIDTH)
+    return observe(bays, "features").reshape(len(bays.status), -1, c.WIDTH)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -46,7 +46,7 @@ def test_the_charge_is_what_the_blocking_reward_takes():
     episodes, seen = engine.episodes, set()
     for _ in range(5):
         episodes.actions[:] = (rng.random(episodes.masks.shape) * episodes.masks).argmax(axis=1)
-        charges = episodes.rows[np.arange(engine.count), episodes.actions, f.CHARGE] * are_waiting(episodes.bays)
+        charges = episodes.rows[np.arange(engine.count), episodes.actions, c.CHARGE] * are_waiting(episodes.bays)
         engine.step(0, engine.count)
         assert -episodes.rewards == pytest.approx(charges)
         seen |= set(charges.tolist())
@@ -61,8 +61,8 @@ def test_the_look_ahead_sees_which_stack_a_later_blocker_needs():
     engine.seed(0, 0)
     engine.reset(0, 1)
     rows = engine.episodes.rows[0]
-    assert rows[1:, f.CHARGE].tolist() == [1, 0, 0]
-    assert rows[:, f.STRANDS_LATER].tolist() == [0, 0, 0.5, 0]
-    assert rows[:, f.PREFERENCE].tolist() == pytest.approx([0, 1 / 3, 1 / 2, 1])
-    assert rows[1, f.FIRST_SLOT + f.OPTIONS] == pytest.approx(1 / 3)
-    assert rows[1, f.AGAIN] == pytest.approx(2 / 3)
+    assert rows[1:, c.CHARGE].tolist() == [1, 0, 0]
+    assert rows[:, c.STRANDS_LATER].tolist() == [0, 0, 0.5, 0]
+    assert rows[:, c.PREFERENCE].tolist() == pytest.approx([0, 1 / 3, 1 / 2, 1])
+    assert rows[1, c.FIRST_SLOT + c.OPTIONS] == pytest.approx(1 / 3)
+    assert rows[1, c.AGAIN] == pytest.approx(2 / 3)

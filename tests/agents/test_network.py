@@ -8,7 +8,7 @@ import torch
 import crpgym
 from cases import MODELS
 from crpgym import CrpgymError
-from crpgym.kernels.features import WIDTH
+from crpgym.kernels.columns import WIDTH
 from crpgym.observations import action_masks, observe
 from crpgym.states import pad
 from crpgym_agents import Architecture, NetworkPolicy, StackNetwork, load, save
