@@ -20,8 +20,8 @@ def load_instances(source: Source, model: str, tiers: int | None = None, merge_w
 
 
 def _flatten(source: Source, model: str, tiers: int | None) -> list[Instance]:
-    if isinstance(source, Suite) and source.model is None:
-        source = suite(source.name, model)
+    if isinstance(source, Suite):
+        source = source.for_model(model)
     elif isinstance(source, str) and source in SUITES:
         source = suite(source, model)
     if isinstance(source, Instance):

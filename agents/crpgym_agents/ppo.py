@@ -100,6 +100,7 @@ def train(
     agent.env.seed((settings.seed << 32) + (run.steps << 64))
     with one_thread(), run:
         while run.remaining:
-            steps = update(agent, settings.learning_rate * run.remaining)
+            with run.autocast():
+                steps = update(agent, settings.learning_rate * run.remaining)
             run.advance(steps, agent.logger.name_to_value)
     return run.policy

@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 
 from crpgym.envs.engine import Engine
-from crpgym.errors import CrpgymError, check_choice, check_number
+from crpgym.errors import CrpgymError, check_number
 from crpgym.generation import make_recipe
 from crpgym.kernels.arrays import Bools, Float32s
 from crpgym.kernels.bay import Bays
@@ -48,7 +48,6 @@ class RegretSettings(Settings):
         reuse, batch: How often a state is learned from on average, and the states in a gradient.
         temperature, final_temperature: The weight of the entropy in the loss, at the first and the last step.
         weight_decay: Of the hidden layers.
-        precision: "bfloat16" trains a third faster on processors that have it, and far slower on others.
     """
 
     recipe = "regret"
@@ -68,7 +67,6 @@ class RegretSettings(Settings):
     temperature: float = 0.08
     final_temperature: float = 0.02
     weight_decay: float = 0.02
-    precision: str = "float32"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -79,7 +77,6 @@ class RegretSettings(Settings):
         check_number("temperature", self.temperature, 0, above=True)
         check_number("final_temperature", self.final_temperature, 0, above=True)
         check_number("rough_share", self.rough_share, 0, 1)
-        check_choice("precision", self.precision, ("float32", "bfloat16"))
 
 
 class _Explorer(NetworkPolicy):
@@ -160,7 +157,7 @@ def learn(run: Run, replay: Replay, count: int, rng: np.random.Generator) -> flo
         optimizer.param_groups[0]["lr"] = settings.learning_rate * min(remaining, 0.2 + (1 - remaining) / _WARM_UP)
     for features, regrets in replay.batches(count, settings.batch, rng):
         features, regrets = features.to(run.device), regrets.to(run.device)
-        with torch.autocast(run.device.type, torch.bfloat16, enabled=settings.precision == "bfloat16"):
+        with run.autocast():
             scores, _ = run.network(features, regrets.isfinite())
         loss, regret = losses(scores, regrets, temperature, guidance=0.1 + 0.9 * remaining)
         run.network.zero_grad()

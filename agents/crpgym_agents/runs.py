@@ -16,7 +16,7 @@ from safetensors import SafetensorError, safe_open
 from torch import Tensor
 from torch.utils.tensorboard import SummaryWriter
 
-from crpgym.errors import CrpgymError, check_integer, check_number
+from crpgym.errors import CrpgymError, check_choice, check_integer, check_number
 from crpgym.formats.writing import write_text
 from crpgym.generation import BAY_OPTIONS, make_recipe
 from crpgym.kernels.columns import FEATURES_VERSION
@@ -47,6 +47,7 @@ class Settings:
         validations: How often in a run the gap is measured.
         validation_bays, validation_repeats: The bays for that, and the episodes on each.
         checkpoint_seconds: The wall time between checkpoints.
+        precision: "bfloat16" trains a third faster on processors that have it, and far slower on others.
     """
 
     recipe: ClassVar[str]
@@ -62,11 +63,13 @@ class Settings:
     validation_bays: int = 64
     validation_repeats: int = 16
     checkpoint_seconds: float = 30.0
+    precision: str = "float32"
 
     def __post_init__(self) -> None:
         make_recipe(self.model, self.env)
         vars(self)["env"] = json.loads(json.dumps(self.env, default=lambda number: number.item()))
         check_integer("seed", self.seed, 0, 2**32 - 1)
+        check_choice("precision", self.precision, ("float32", "bfloat16"))
         for setting in fields(self):
             if setting.type is int and setting.name != "seed":
                 check_integer(setting.name, getattr(self, setting.name), 1)
@@ -206,6 +209,11 @@ class Run:
     def remaining(self) -> float:
         """The share of the steps that is still to come."""
         return max(0.0, 1 - self.steps / self.settings.steps)
+
+    def autocast(self) -> torch.autocast:
+        """A context with the run's precision. It caches no weights, so they may be updated inside it."""
+        halved = self.settings.precision == "bfloat16"
+        return torch.autocast(self.device.type, torch.bfloat16, enabled=halved, cache_enabled=False)
 
     def advance(self, steps: int, scalars: Mapping[str, float]) -> None:
         """Count `steps` more and log `scalars`; validate and save when that is due."""

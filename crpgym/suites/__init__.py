@@ -20,9 +20,14 @@ FORMAT: dict[str, object] = {"format": "crpgym-suite", "version": 1}
 class Suite(Sequence[Instance]):
     """A suite's instances. Without a `model` they are the online ones, until a call names another model."""
 
-    def __init__(self, name: str, model: str | None) -> None:
-        self.name, self.model = name, model
-        self._instances = [instance for instance, _ in _entries(name, model or "online").values()]
+    def __init__(self, name: str, model: str | None, rows: range | None = None) -> None:
+        every = [instance for instance, _ in _entries(name, model or "online").values()]
+        self.name, self.model, self._rows = name, model, range(len(every)) if rows is None else rows
+        self._instances = [every[row] for row in self._rows]
+
+    def for_model(self, model: str) -> "Suite":
+        """These instances or, if they have no model, the same part of that model's suite."""
+        return self if self.model else Suite(self.name, model, self._rows)
 
     def __len__(self) -> int:
         return len(self._instances)
@@ -30,9 +35,10 @@ class Suite(Sequence[Instance]):
     @overload
     def __getitem__(self, index: int) -> Instance: ...
     @overload
-    def __getitem__(self, index: slice) -> list[Instance]: ...
-    def __getitem__(self, index: int | slice) -> Instance | list[Instance]:
-        return self._instances[index]
+    def __getitem__(self, index: slice) -> "Suite": ...
+    def __getitem__(self, index: int | slice) -> "Instance | Suite":
+        # A plain list would forget the model, and be taken for online bays.
+        return Suite(self.name, self.model, self._rows[index]) if isinstance(index, slice) else self._instances[index]
 
     def __repr__(self) -> str:
         return f"suite({self.name!r}, {self.model!r})"

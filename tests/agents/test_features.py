@@ -66,3 +66,19 @@ def test_the_look_ahead_sees_which_stack_a_later_blocker_needs():
     assert rows[:, c.PREFERENCE].tolist() == pytest.approx([0, 1 / 3, 1 / 2, 1])
     assert rows[1, c.FIRST_SLOT + c.OPTIONS] == pytest.approx(1 / 3)
     assert rows[1, c.AGAIN] == pytest.approx(2 / 3)
+
+
+def test_before_the_stop_the_features_say_how_loose_containers_can_be_placed():
+    # 6, 5 and 4 are loose. Only stack 2 is a home for any, and it has room for one: 4, which lies on 5.
+    engine = Engine(1, "preprocessing", instances=Instance([[1, 5, 4], [2, 6], [7, 4], [3]], 3), observation="features")
+    engine.seed(0, 0)
+    engine.reset(0, 1)
+    rows = engine.episodes.rows[0]
+    assert 5 * rows[:, c.LOOSE] == pytest.approx([2, 1, 0, 0])
+    assert c.LOOSE_SCALE * rows[:, c.FIT_HERE] == pytest.approx([0, 0, 1, 0])
+    assert 5 * rows[:, c.SURPLUS] == pytest.approx([3 - 5, 3 - 3, 2 - 0, 3 - 1])
+    assert 3 * rows[:, c.STUCK_LOOSE] == pytest.approx([1, 1, 0, 0])
+    assert 12 * rows[:, c.HOMELESS] == pytest.approx([2] * 4)
+    # The latest of them, 6, needs one container lifted from stack 2 or 3.
+    assert 6 * rows[:, c.LIFTS] == pytest.approx([3, 2, 1, 1])
+    assert rows[:, c.FEWEST_LIFTS].tolist() == [0, 0, 1, 1]

@@ -151,3 +151,12 @@ def test_an_sb3_model_is_evaluated_as_it_plays_in_a_padded_env(model, masked):
     assert crpgym.evaluate(agent, instance, model, oracle=False).value == pytest.approx(cost)
     with pytest.raises(crpgym.CrpgymError, match="takes at most 5 stacks and 4 tiers"):
         crpgym.evaluate(agent, crpgym.generate(1, model, stacks=6), model)
+
+
+def test_a_slice_of_a_suite_keeps_its_model_or_takes_the_call_s():
+    whole = crpgym.evaluate("em", crpgym.suite("quick", "deterministic"))
+    for part in (
+        crpgym.evaluate("em", crpgym.suite("quick", "deterministic")[2:9][::3]),
+        crpgym.evaluate("em", crpgym.suite("quick")[2:9:3], "deterministic"),
+    ):
+        assert [(one.model, one.value) for one in part] == [(one.model, one.value) for one in list(whole)[2:9:3]]
