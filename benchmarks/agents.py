@@ -28,8 +28,8 @@ from crpgym.kernels.arrays import Floats
 from crpgym.tables import Cell, Table
 
 RESULTS = Path(__file__).with_name("results")
-PREPROCESSING_BAYS = 3  # of each class
-TWO_STAGE_BAYS = 2
+PREPROCESSING_BAYS = 10  # of each class
+TWO_STAGE_BAYS = 10
 
 
 def class_of(bay: Instance) -> tuple[int, int, int]:

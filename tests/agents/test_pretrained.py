@@ -1,9 +1,12 @@
 import json
+import shlex
+from dataclasses import asdict
 
 import pytest
 
 import crpgym
 from cases import tiny_case
+from crpgym.cli import main
 from crpgym_agents import ppo, regret
 from crpgym_agents.catalog import WEIGHTS
 
@@ -15,10 +18,17 @@ def cost(policy, model, **parameters):
 
 
 @pytest.mark.parametrize("model", SHIPPED)
-def test_the_weights_are_small_and_record_their_command(model):
+def test_the_weights_are_small_and_their_command_gives_their_settings(model, monkeypatch):
     record = json.loads((WEIGHTS / f"{model}.json").read_text())
-    settings = {"ppo": ppo.PPOSettings, "regret": regret.RegretSettings}[record["settings"].pop("recipe")]
-    assert sorted(settings(**record["settings"]).command().split()) == sorted(record["command"].split())
+
+    def train(settings, *_):
+        assert asdict(settings) | {"recipe": settings.recipe} == record["settings"]
+        raise SystemExit("checked")
+
+    for recipe in (ppo, regret):
+        monkeypatch.setattr(recipe, "train", train)
+    with pytest.raises(SystemExit, match="checked"):
+        main(shlex.split(record["command"])[1:])
     assert (WEIGHTS / f"{model}.safetensors").stat().st_size <= 2_000_000
 
 

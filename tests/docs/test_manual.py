@@ -18,7 +18,7 @@ def relative(page):
     return str(page.relative_to(ROOT))
 
 
-@pytest.mark.parametrize("page", filter(python_blocks, PAGES), ids=relative)
+@pytest.mark.parametrize("page", list(filter(python_blocks, PAGES)), ids=relative)
 def test_the_code_on_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "page"}

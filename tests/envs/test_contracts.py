@@ -38,9 +38,10 @@ def test_sb3_checker_passes(env_id):
 
 @every_id
 def test_a_copy_continues_mid_episode(env_id):
-    env = gym.make(env_id, stacks=10, tiers=6)
-    _, info = env.reset(seed=3)
-    info = env.step(int(info["action_mask"].argmax()))[4]
+    env = gym.make(env_id, stacks=10, tiers=6, fill=0.8)
+    _, info = env.reset(seed=0)
+    _, _, terminated, _, info = env.step(int(info["action_mask"].argmax()))
+    assert not terminated
     runs = []
     for twin in (copy.deepcopy(env), pickle.loads(pickle.dumps(env)), env):
         runs.append((play_out(twin, info), twin.reset()))
