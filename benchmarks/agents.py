@@ -26,6 +26,7 @@ from crpgym import Instance
 from crpgym.envs import ENV_IDS
 from crpgym.kernels.arrays import Floats
 from crpgym.tables import Cell, Table
+from crpgym_baselines import solve
 
 RESULTS = Path(__file__).with_name("results")
 PREPROCESSING_BAYS = 10  # of each class
@@ -125,10 +126,13 @@ def preprocessing(data: Path) -> list[Table]:
     for name, bays in (("quick", quick), (f"Ku and Arthanari, {PREPROCESSING_BAYS} a class", public_bays)):
         for alpha in (0.25, 0.5, 0.75):
             rpp, ours = (exact_costs(policy, bays, "preprocessing", alpha=alpha) for policy in ("rpp", "pretrained"))
-            optimum = crpgym.evaluate("em", bays, "preprocessing", alpha=alpha).optimum if bays is quick else None
-            rows.append([name, alpha, optimum, float(rpp.mean()), float(ours.mean()), percent(ours, rpp)])
-    columns = ["bays", "alpha", "optimum", "rpp + em", "pretrained", "pretrained against rpp + em, %"]
-    return [Table("preprocessing: mean cost", columns, rows)]
+            # A bay without a proof counts with its lower bound, which can only overstate a gap.
+            solutions = [solve(bay, "preprocessing", alpha=alpha, time_limit=2, cpu_time=True) for bay in bays]
+            optima, proved = np.array([one.lower_bound for one in solutions]), [one.status for one in solutions]
+            gaps = [percent(rpp, optima), percent(ours, optima), percent(ours, rpp)]
+            rows.append([name, alpha, proved.count("optimal"), float(optima.mean()), *gaps])
+    columns = ["bays", "alpha", "proved", "optimum", "rpp + em", "pretrained", "pretrained against rpp + em"]
+    return [Table("preprocessing: gap to the optimum, %", columns, rows, digits=2)]
 
 
 def two_stage(_: Path) -> list[Table]:
@@ -154,7 +158,7 @@ def two_stage(_: Path) -> list[Table]:
 
 def large(_: Path) -> list[Table]:
     rows: list[list[Cell]] = []
-    for model in ("online", "batch"):
+    for model in ("online", "batch", "two-stage", "preprocessing"):
         for stacks, tiers, count in ((16, 6, 100), (30, 8, 12)):
             bays = crpgym.generate(count, model, seed=1, stacks=stacks, tiers=tiers, fill=0.67)
             em, ours = (

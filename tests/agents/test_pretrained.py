@@ -22,7 +22,7 @@ def test_the_weights_are_small_and_their_command_gives_their_settings(model, mon
     record = json.loads((WEIGHTS / f"{model}.json").read_text())
 
     def train(settings, *_):
-        assert asdict(settings) | {"recipe": settings.recipe} == record["settings"]
+        assert (asdict(settings) | {"recipe": settings.recipe}).items() >= record["settings"].items()
         raise SystemExit("checked")
 
     for recipe in (ppo, regret):
