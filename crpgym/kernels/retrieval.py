@@ -27,13 +27,13 @@ from crpgym.kernels.retrieval_space import TARGET as TARGET
 from crpgym.kernels.retrieval_space import blockers_in, empty_slots, stranding_penalty
 
 
-@inner
+@inline
 def top_target(bay: Bay, stack: int) -> int:
     """The tier of the highest target in a stack, or -1."""
-    tier: int = bay.heights[stack] - 1
-    while tier >= 0 and bay.labels[stack, tier] != TARGET:
-        tier -= 1
-    return tier
+    found = -1
+    for tier in range(bay.labels.shape[1]):
+        found = tier if bay.labels[stack, tier] == TARGET else found
+    return found
 
 
 @inline
@@ -41,12 +41,12 @@ def holds_target(bay: Bay, stack: int) -> bool:
     return top_target(bay, stack) >= 0
 
 
-@inner
+@inline
 def is_done(bay: Bay) -> bool:
-    for stack in range(len(bay.heights)):
-        if holds_target(bay, stack):
-            return False
-    return True
+    found = False
+    for slot in range(bay.labels.size):
+        found |= bay.labels.flat[slot] == TARGET
+    return not found
 
 
 @inner
@@ -62,19 +62,21 @@ def advance(bay: Bay) -> int:
 def may_lift(bay: Bay, stack: int, empty: int) -> bool:
     """Whether the top of a stack may be moved, in a bay with `empty` empty slots."""
     tier = top_target(bay, stack)
-    if tier < 0 or bay.status[COUNTDOWN] > 0:
+    if bay.status[COUNTDOWN] > 0:
         return tier >= 0
     free_to_choose = bay.status[SOURCE] == NO_STACK
-    return bool((free_to_choose or stack == bay.status[SOURCE]) and bay.limits[stack] - 1 - tier <= empty)
+    return bool(tier >= 0 and (free_to_choose or stack == bay.status[SOURCE]) and bay.limits[stack] - 1 - tier <= empty)
 
 
 @inner
 def write_mask(bay: Bay, mask: Bools) -> None:
     stacks, empty = len(bay.heights), empty_slots(bay)
+    for action in range(len(mask)):
+        mask[action] = False
     for source in range(stacks):
-        lifted = may_lift(bay, source, empty)
-        for destination in range(stacks):
-            mask[source * stacks + destination] = lifted & accepts(bay, source, destination)
+        if may_lift(bay, source, empty):
+            for destination in range(stacks):
+                mask[source * stacks + destination] = accepts(bay, source, destination)
 
 
 @inner

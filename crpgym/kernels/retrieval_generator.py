@@ -24,18 +24,17 @@ def _draw_blocks(bay: Bay, rng: UInt64s, level: bool, customers: int) -> None:
         slots += bay.limits[stack]
     for stack in range(len(bay.heights)):
         left, height = np.int64(bay.heights[stack] if level else bay.limits[stack]), 0
-        while left > 0:
-            customer, size = 1 + below(rng, customers), 1 + below(rng, left)  # type: ignore[arg-type]
-            left -= size
-            for _ in range(size):
-                if level or below(rng, slots) < wanted:  # type: ignore[arg-type]
-                    bay.labels[stack, height] = customer
-                    height += 1
-                    wanted -= 1
-                slots -= 1
-        bay.heights[stack] = height
-        for tier in range(height, bay.labels.shape[1]):
+        customer = size = 0
+        for tier in range(bay.labels.shape[1]):
             bay.labels[stack, tier] = 0
+        while left > 0:
+            if size == 0:
+                customer, size = 1 + below(rng, customers), 1 + below(rng, left)  # type: ignore[arg-type]
+            kept = level or below(rng, slots) < wanted  # type: ignore[arg-type]
+            bay.labels[stack, height] = customer * kept
+            height, wanted = height + kept, wanted - kept
+            left, size, slots = left - 1, size - 1, slots - 1
+        bay.heights[stack] = height
 
 
 @inner
@@ -43,11 +42,12 @@ def _count_customers(bay: Bay, customers: int, sizes: Int16s) -> int:
     """How many customers occur; `sizes[customer - 1]` becomes the containers of each."""
     for customer in range(customers):
         sizes[customer] = 0
+    for slot in range(bay.labels.size):
+        label = bay.labels.flat[slot]
+        sizes[max(label - 1, 0)] += label > 0
     present = 0
-    for stack in range(len(bay.heights)):
-        for tier in range(bay.heights[stack]):
-            present += sizes[bay.labels[stack, tier] - 1] == 0
-            sizes[bay.labels[stack, tier] - 1] += 1
+    for customer in range(customers):
+        present += sizes[customer] > 0
     return present
 
 
@@ -98,8 +98,8 @@ def generate(bay: Bay, rng: UInt64s, level: bool, settings: Floats, scratch: Int
         _repair(bay, rng, customers, scratch)
     placed = 0
     for stack in range(len(bay.heights)):
-        for tier in range(bay.heights[stack]):
-            bay.containers[stack, tier] = placed
-            placed += 1
+        for tier in range(bay.labels.shape[1]):
+            bay.containers[stack, tier] = (placed + tier) * (tier < bay.heights[stack])
+        placed += bay.heights[stack]
     _draw_probabilities(bay, rng, settings, customers)
     set_weight(bay, settings[WEIGHT])

@@ -9,15 +9,17 @@ TARGET = 1  # the label of the customer who is served
 @inline
 def blockers_in(bay: Bay, stack: int, customer: int) -> tuple[int, int]:
     """How many others lie above `customer` in a stack, and the tier of its lowest container (else the height)."""
-    base = blockers = 0
-    while base < bay.heights[stack] and bay.labels[stack, base] != customer:
-        base += 1
-    for tier in range(base + 1, bay.heights[stack]):
-        blockers += bay.labels[stack, tier] != customer
+    base, blockers, found = 0, 0, False
+    # Over all tiers and without a branch, since a processor can predict neither heights nor labels.
+    for tier in range(bay.labels.shape[1]):
+        held, own = tier < bay.heights[stack], bay.labels[stack, tier] == customer
+        found |= held & own
+        base += held & (not found)
+        blockers += held & found & (not own)
     return blockers, base
 
 
-@inner
+@inline
 def empty_slots(bay: Bay) -> int:
     empty = 0
     for stack in range(len(bay.heights)):
@@ -33,6 +35,8 @@ def can_serve(bay: Bay, customer: int) -> bool:
     Targets stay where they are, and only a retrieval adds an empty slot; so the shallowest go first.
     """
     empty = empty_slots(bay)
+    if empty >= bay.labels.shape[1] - 1:
+        return True
     for depth in range(bay.labels.shape[1]):
         found = 0
         for stack in range(len(bay.heights)):
