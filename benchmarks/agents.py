@@ -177,29 +177,20 @@ def large(_: Path) -> list[Table]:
 
 def curves(_: Path) -> list[Table]:
     figure = Figure(figsize=(10, 3.6), layout="constrained")
-    titles = {"ppo": "PPO on 6 stacks, 6 tiers, 67%: three seeds each", "regret": "The shipped policies"}
-    for axes, (recipe, title) in zip(figure.subplots(1, 2), titles.items(), strict=True):
+    titles = {"ppo": "PPO on 6 stacks, 6 tiers, 67%: three seeds each", "shipped": "The commands of the shipped policies"}
+    for axes, (name, title) in zip(figure.subplots(1, 2), titles.items(), strict=True):
         runs = defaultdict(list)
-        for point in map(json.loads, (RESULTS / f"agents-{recipe}-curves.jsonl").read_text("utf-8").splitlines()):
-            runs[point["run"]].append((point["seconds"] if recipe == "ppo" else point["steps"] / 1000, point["gap"]))
+        for point in map(json.loads, (RESULTS / f"agents-{name}-curves.jsonl").read_text("utf-8").splitlines()):
+            runs[point["run"]].append((point["seconds"], point["gap"]))
         colours: dict[str, str] = {}
         for run, points in runs.items():
             kind = run.partition(", seed")[0]
             label = None if kind in colours else kind
             axes.plot(*zip(*points, strict=True), color=colours.setdefault(kind, f"C{len(colours)}"), label=label)
-        axes.set(title=title, ylabel="validation gap", yscale="log")
-        axes.set_xlabel("CPU seconds" if recipe == "ppo" else "thousands of steps")
-        axes.set_yticks(
-            [
-                tick
-                for tick in (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
-                if axes.get_ylim()[0] <= tick <= axes.get_ylim()[1]
-            ]
-        )
-        axes.yaxis.set_major_formatter(PercentFormatter(1, 1))
-        axes.minorticks_off()
+        axes.set(title=title, xlabel="CPU seconds", ylabel="validation gap", ylim=(0, None))
+        axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
         axes.grid(alpha=0.3)
-        axes.legend(fontsize="small")
+        axes.legend(fontsize="small", loc="lower left" if name == "ppo" else "upper right")
     figure.savefig(RESULTS.parents[1] / "docs" / "images" / "learning.png", dpi=90)
     return []
 

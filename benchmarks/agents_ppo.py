@@ -65,7 +65,7 @@ def train(variant: str, seed: int, seconds: float, validation: Validation, curve
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=10, help="the CPU time of each run, without validation")
+    parser.add_argument("--seconds", type=float, default=30, help="the CPU time of each run, without validation")
     arguments = parser.parse_args()
     validation, curve = Validation("online", dict(BAY), 256, 4), list[dict[str, Any]]()
     with one_thread():

@@ -98,7 +98,7 @@ def first_step_seconds(rounds: int) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=15)
     parser.add_argument("--memory-steps", type=int, default=100_000_000)
     parser.add_argument("--out", type=Path, default=Path(__file__).parent / "results" / "envs.json")
     given = parser.parse_args()

@@ -2,7 +2,7 @@
 
 The bays are solved to a proof, so every run does the same work: under a time limit any machine would seem to scale.
 Workers are started and warmed before the clock starts; that time is given apart. It needs two idle cores, and takes
-about 80 s once the solver is compiled.
+about 3 minutes once the solver is compiled.
 """
 
 import argparse
@@ -92,7 +92,7 @@ def measure(kind: str, bays: Sequence[Instance]) -> tuple[dict[str, float], list
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=24, help="of work for one process")
+    parser.add_argument("--seconds", type=float, default=60, help="of work for one process")
     parser.add_argument("--out", type=Path, default=Path(__file__).parent / "results" / "sweep_throughput.json")
     arguments = parser.parse_args()
     load = os.getloadavg()[0]
