@@ -177,7 +177,10 @@ def large(_: Path) -> list[Table]:
 
 def curves(_: Path) -> list[Table]:
     figure = Figure(figsize=(10, 3.6), layout="constrained")
-    titles = {"ppo": "PPO on 6 stacks, 6 tiers, 67%: three seeds each", "shipped": "The commands of the shipped policies"}
+    titles = {
+        "ppo": "PPO on 6 stacks, 6 tiers, 67%: three seeds each",
+        "shipped": "The commands of the shipped policies",
+    }
     for axes, (name, title) in zip(figure.subplots(1, 2), titles.items(), strict=True):
         runs = defaultdict(list)
         for point in map(json.loads, (RESULTS / f"agents-{name}-curves.jsonl").read_text("utf-8").splitlines()):
