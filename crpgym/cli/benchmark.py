@@ -5,7 +5,7 @@ import typer
 
 from crpgym.cli import options as o
 from crpgym.cli.inputs import Inputs
-from crpgym.cli.output import print_table
+from crpgym.cli.output import notify, print_table
 from crpgym.cli.sweeping import Out, Scheduler, Workers, run_sweep, seconds_or_none
 from crpgym.errors import CrpgymError
 from crpgym.report.tally import Tally, leaderboard
@@ -36,7 +36,8 @@ def benchmark(
     parameters, options = o.split_parameters(model, flags)
     if options:
         raise CrpgymError(f"the {model} model has no parameter {min(options)!r}: give a policy's options to evaluate")
-    names = list(dict.fromkeys(policy or default_policies(model)))
+    # Random play reaches nearly every state, and explaining it would need the Q-values of them all.
+    names = list(dict.fromkeys(policy or [one for one in default_policies(model) if not (explain and one == "random")]))
     trusted = {name: {"allow_pickle": True} for name in names if allow_pickle and os.path.isfile(name)}
     sources = [PolicySource.find(name, model, trusted.get(name, {}), remote=scheduler is not None) for name in names]
     job = Evaluate(model, sources, parameters, explain=explain, time_limit=seconds_or_none(time_limit), seed=seed)
@@ -49,5 +50,7 @@ def benchmark(
     def summarise() -> None:
         if tallies[0].count:
             print_table(leaderboard(model, tallies))
+        if skipped := sum(tally.unexplained for tally in tallies):
+            notify(f"crpgym: {skipped} results have too many states to be explained")
 
     run_sweep(job, inputs, out=out, workers=workers, scheduler=scheduler, json=json, add=add, summarise=summarise)

@@ -57,8 +57,13 @@ def _print_losses(tally: Tally) -> None:
     from crpgym.rendering.frame import Frame
     from crpgym.rendering.text import LEGEND, draw_text
 
+    if tally.unexplained:
+        stdout.print(f"\nNot explained, for having more states than --max-states: {tally.unexplained} instances.")
+        if tally.unexplained == tally.count:
+            return
+    gaps = "the other gaps" if tally.unexplained else "the gaps"
     stdout.print(
-        f"\n{tally.losses} decisions lose {tally.total_loss:.4f} in all, which is the sum of the gaps.\n{LEGEND}\n"
+        f"\n{tally.losses} decisions lose {tally.total_loss:.4f} in all, which is the sum of {gaps}.\n{LEGEND}\n"
     )
     for name, decision in tally.worst:
         stdout.print(

@@ -5,7 +5,6 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from crpgym.errors import CrpgymError
 from crpgym.evaluation.exact import expand
 from crpgym.kernels.arrays import Floats
 from crpgym.kernels.bay import Bays
@@ -46,15 +45,15 @@ def regrets_of(oracle: QValues, bays: Bays) -> Floats:
     return regrets
 
 
-def explain(policy: Policy, problem: Problem, oracle: QValues, max_states: int) -> list[Decision]:
-    """Every decision on which `policy` loses, the greatest loss first. The losses add up to its gap."""
+def explain(policy: Policy, problem: Problem, oracle: QValues, max_states: int) -> list[Decision] | None:
+    """Every decision on which `policy` loses, the greatest loss first. The losses add up to its gap.
+
+    None if it reaches more than `max_states` states.
+    """
     problem.check_playable()
     graph = expand(policy, problem, max_states, keep_stack_order=True)
     if graph is None:
-        raise CrpgymError(
-            f"{problem.instance.name}: policy {policy.name} reaches more than {max_states} states, "
-            "so its gap cannot be split exactly: raise the limit on states"
-        )
+        return None
     edges = np.flatnonzero(graph.actions != NO_ACTION)
     nodes, rows = np.unique(graph.parents[edges], return_inverse=True)
     bays = take(graph.bays, nodes)

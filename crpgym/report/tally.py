@@ -33,6 +33,7 @@ class Tally:
     decisions: int = 0
     policy_seconds: float = 0.0
     losses: int = 0
+    unexplained: int = 0  # instances with too many states to split the gap
     total_loss: float = 0.0
     worst: list[Loss] = field(default_factory=list)
 
@@ -57,6 +58,7 @@ class Tally:
             self.total_optimum += record["optimum"]
             self.total_gap += record["value"] - record["optimum"]
             self.gap_variance += variance
+        self.unexplained += record.get("losses", ()) is None
         if losses := [Loss(record["instance"], decision) for decision in record.get("losses") or ()]:
             self.losses += len(losses)
             self.total_loss += sum(loss.decision["loss"] for loss in losses)

@@ -78,5 +78,6 @@ class Evaluate:
         if self.explain:
             judge: Any = load(PolicySource.of_oracle(self.model, self.time_limit))
             for player, record in zip(players, records, strict=True):
-                record["losses"] = [decision.record() for decision in explain(player, problem, judge, self.max_states)]
+                decisions = explain(player, problem, judge, self.max_states) if record["exact"] else None
+                record["losses"] = None if decisions is None else [decision.record() for decision in decisions]
         return records

@@ -47,6 +47,24 @@ def test_a_policy_is_imported_from_the_working_directory(run, tmp_path):
     assert (record["policy"], record["exact"]) == ("my_own_rule:first", True)
 
 
+def test_a_gap_with_too_many_states_to_explain_is_still_given(run):
+    status, out, _ = run("evaluate figure.txt --policy em --explain --max-states 2")
+    assert status == 0
+    assert "Not explained, for having more states than --max-states: 1 instances" in out
+    assert "decisions lose" not in out
+    assert "±" in out
+
+
+def test_benchmark_explains_all_its_default_policies(run):
+    status, out, _ = run("benchmark figure.txt --explain --json")
+    records = [json.loads(line) for line in out.splitlines()]
+    assert status == 0
+    assert {"em", "leveling"} <= {record["policy"] for record in records}
+    for record in records:
+        assert record["policy"] != "random"
+        assert sum(decision["loss"] for decision in record["losses"]) == pytest.approx(record["gap"], abs=1e-9)
+
+
 def test_explain_draws_the_decisions_that_lose(run):
     status, out, _ = run("evaluate figure.txt --policy em --explain")
     assert status == 0
