@@ -32,7 +32,7 @@ def _draw_blocks(bay: Bay, rng: UInt64s, level: bool, customers: int) -> None:
                 customer, size = 1 + below(rng, customers), 1 + below(rng, left)  # type: ignore[arg-type]
             kept = level or below(rng, slots) < wanted  # type: ignore[arg-type]
             bay.labels[stack, height] = customer * kept
-            height, wanted = height + kept, wanted - kept
+            height, wanted = height + int(kept), wanted - kept
             left, size, slots = left - 1, size - 1, slots - 1
         bay.heights[stack] = height
 
@@ -43,7 +43,7 @@ def _count_customers(bay: Bay, customers: int, sizes: Int16s) -> int:
     for customer in range(customers):
         sizes[customer] = 0
     for slot in range(bay.labels.size):
-        label = bay.labels.flat[slot]
+        label = int(bay.labels.flat[slot])
         sizes[max(label - 1, 0)] += label > 0
     present = 0
     for customer in range(customers):
