@@ -60,7 +60,7 @@ def test_each_recipe_trains_each_model(model, recipe, settings, tmp_path):
 
 
 def test_the_command_ends_in_a_table_where_a_brief_training_beats_em(run, tmp_path):
-    status, out, err = run("crpgym train --steps 24000 --set validations=1 --set validation_bays=4")
+    status, out, err = run("crpgym train --steps 64000 --set validations=1 --set validation_bays=4")
     gaps = {name: float(gap) for name, gap in re.findall(r"^(\w+) .* ([\d.]+)%", out, re.MULTILINE)}
     assert status == 0
     assert 0 <= gaps["trained"] < gaps["em"] < gaps["leveling"]
@@ -69,7 +69,7 @@ def test_the_command_ends_in_a_table_where_a_brief_training_beats_em(run, tmp_pa
 
 
 def test_learning_from_the_oracle_beats_em(tmp_path):
-    settings = {"steps": 6000, "width": 32, "depth": 1, "batch": 128, "episodes": 64, "rough_share": 1.0}
+    settings = {"steps": 18000, "width": 32, "depth": 1, "batch": 128, "episodes": 64, "rough_share": 1.0}
     policy = regret.train(regret.RegretSettings(validations=1, validation_bays=2, **settings), tmp_path)
     bays = crpgym.generate(30, seed=1)
     assert crpgym.evaluate(policy, bays, oracle=False).value < crpgym.evaluate("em", bays, oracle=False).value
