@@ -15,7 +15,7 @@ from crpgym.observations import observe
 from crpgym.policy import Policy
 from crpgym_agents.network import ILLEGAL, StackNetwork, head_for
 
-_MOST_EARLY_MOVES = np.iinfo(np.int16).max
+_MOST_EARLY_MOVES = np.iinfo(np.int16).max  # what the memory can count
 _ACTIONS_PER_PASS = 2**13  # keeps the activations in the processor's cache
 
 

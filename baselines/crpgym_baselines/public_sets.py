@@ -1,5 +1,6 @@
 """The public bays that the papers' experiments run on."""
 
+from functools import cache
 from pathlib import Path
 
 from crpgym import CrpgymError, Instance, read
@@ -8,6 +9,7 @@ BAYS_PER_CLASS = 30
 _FILE_PREFIXES = {50: "T271014", 67: "T281014"}
 
 
+@cache
 def ku_arthanari_class(data: Path | None, stacks: int, tiers: int, fill: int) -> list[Instance]:
     """The bays of one size and `fill`, in per cent, of Ku and Arthanari 2016."""
     prefix = f"{_FILE_PREFIXES[fill]}_{stacks:02}{tiers:02}_"

@@ -27,6 +27,7 @@ from crpgym.kernels.bay import (
     minimum_below,
     top_label,
 )
+from crpgym.kernels.dynamics import is_preprocessing
 from crpgym.kernels.early_features import write_early_features
 from crpgym.kernels.jit import inline, inner
 from crpgym.kernels.retrieval_space import TARGET
@@ -231,5 +232,5 @@ def write_features(bay: Bay, rows: Float32s) -> None:
             for follower in range(min(queue - 1, c.FOLLOWERS)):
                 label = bay.labels[source, bay.heights[source] - 2 - follower]
                 rows[stack, c.FIRST_FOLLOWER + follower] = _sign(label - lowest)
-    if status[MODEL] == PREPROCESSING and status[STAGE] == 0:
+    if is_preprocessing(bay):
         write_early_features(bay, rows, scale)
