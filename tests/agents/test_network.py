@@ -48,7 +48,7 @@ def test_a_network_that_never_wants_to_stop_makes_at_most_two_early_moves_a_cont
     policy.network.stop[-1].bias.data.fill_(-100)
     # The cap alone would allow 600 moves.
     cost = crpgym.evaluate(policy, bay, alpha=0.01, oracle=False).value
-    assert 0 < round(cost % 1, 6) <= 0.06
+    assert round(cost % 1, 6) in (0.01, 0.02, 0.03, 0.04, 0.05, 0.06)
 
 
 @pytest.fixture

@@ -112,6 +112,13 @@ def test_ppo_resumes_with_its_optimizer_and_may_go_further(run, tmp_path, no_tab
     assert [point["steps"] for point in state["curve"]] == [64, 128, 256]
 
 
+@pytest.mark.parametrize(("recipe", "settings"), [(ppo, PPO), (regret, REGRET)], ids=["ppo", "regret"])
+def test_the_precision_reaches_the_training(recipe, settings, tmp_path):
+    for precision in ("float32", "bfloat16"):
+        recipe.train(settings.updated({"precision": precision}), tmp_path / precision)
+    assert not torch.equal(weights(tmp_path / "float32"), weights(tmp_path / "bfloat16"))
+
+
 def test_one_model_starts_from_another(tmp_path):
     first = ppo.train(PPO, tmp_path / "a").network
     settings = PPO.updated({"model": "preprocessing", "start_from": str(tmp_path / "a"), "learning_rate": 0.0})
